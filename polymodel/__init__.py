@@ -1,0 +1,1 @@
+"""Polymatroid constraints for Pyomo and CVXPY, solved by the grouping algorithm."""

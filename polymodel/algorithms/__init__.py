@@ -1,0 +1,1 @@
+"""Grouping, minimisation, mixtures and certificates. Internal: import from ``polymodel``."""

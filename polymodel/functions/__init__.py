@@ -1,0 +1,1 @@
+"""What f is: one family a file, and the algebra. Internal: import from ``polymodel``."""

@@ -1,0 +1,1 @@
+"""Linear models with regions, and the routes that solve them. Internal."""
