@@ -1,13 +1,16 @@
 """A linear model with regions, free of any framework, and the answer to one."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from typing import Literal
 
-from scipy.sparse import csr_array
+import numpy as np
+from scipy.sparse import csr_array, hstack, vstack
 
-from polymodel._types import Bools, Floats
+from polymodel._types import Bools, Floats, Ints
 from polymodel.algorithms._solution import Solution
+from polymodel.errors import PolymodelError, TimeLimitError
 from polymodel.functions._base import SetFunction
 
 Status = Literal["optimal", "infeasible", "unbounded", "time_limit"]
@@ -28,6 +31,13 @@ class Region:
     lower: Floats
     upper: Floats
     base: bool
+
+    def __len__(self) -> int:
+        return len(self.offset)
+
+    def values(self, x: Floats) -> Floats:
+        """Return the value of each element at the problem's point `x`."""
+        return self.matrix @ x + self.offset
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +60,43 @@ class Problem:
     column_name: Callable[[int], str]
     row_name: Callable[[int], str]
 
+    @property
+    def sense(self) -> float:
+        """The factor that makes the objective one to minimise."""
+        return -1.0 if self.maximize else 1.0
+
+    def with_columns(self, lower: Floats, upper: Floats) -> "Problem":
+        """Return the problem with further continuous columns, which nothing uses yet."""
+        more = len(lower)
+        return replace(
+            self,
+            cost=np.append(self.cost, np.zeros(more)),
+            lower=np.append(self.lower, lower),
+            upper=np.append(self.upper, upper),
+            integer=np.append(self.integer, np.zeros(more, dtype=bool)),
+            matrix=widened(self.matrix, len(self.cost) + more),
+        )
+
+    def with_rows(self, blocks: list[csr_array], lower: Floats, upper: Floats) -> "Problem":
+        """Return the problem with further rows: `blocks` side by side, then zeros."""
+        rows = widened(hstack(blocks, format="csr"), len(self.cost))
+        return replace(
+            self,
+            matrix=vstack([self.matrix, rows], format="csr"),
+            row_lower=np.append(self.row_lower, lower),
+            row_upper=np.append(self.row_upper, upper),
+        )
+
+    def only_rows(self, rows: Ints) -> "Problem":
+        """Return the problem with these rows alone, under their old names."""
+        return replace(
+            self,
+            matrix=self.matrix[rows],
+            row_lower=self.row_lower[rows],
+            row_upper=self.row_upper[rows],
+            row_name=lambda i: self.row_name(int(rows[i])),
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class Result:
@@ -71,3 +118,47 @@ class Result:
     solutions: tuple[Solution | None, ...] = ()
     #: For an infeasible or unbounded problem, what is at fault, where that is known.
     message: str = ""
+    #: One for each of the problem's regions: the route that it took. `route` is the slowest.
+    routes: tuple[Route, ...] = ()
+    #: With the duals, one for each region: what it charges for a unit of each element, so that
+    #: ``cost == matrix.T @ row_duals + reduced_costs + sum(region.matrix.T @ prices)``.
+    prices: tuple[Floats, ...] = ()
+    #: How many columns and cuts the generation route made.
+    columns: int = 0
+    cuts: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """The answer to a part of a problem. Its fields mean what those of `Result` do.
+
+    The bound leaves out the objective's constant.
+    """
+
+    status: Status
+    x: Floats | None = None
+    bound: float | None = None
+    row_duals: Floats | None = None
+    reduced_costs: Floats | None = None
+    prices: tuple[Floats, ...] = ()
+    message: str = ""
+    columns: int = 0
+    cuts: int = 0
+
+
+def widened(matrix: csr_array, width: int) -> csr_array:
+    """Return `matrix` with empty columns on its right, sharing its arrays."""
+    return csr_array((matrix.data, matrix.indices, matrix.indptr), (matrix.shape[0], width))
+
+
+@contextmanager
+def naming(name: str) -> Iterator[None]:
+    """Put a region's name before the message of an error that its function causes."""
+    try:
+        yield
+    except TimeLimitError:
+        raise
+    except (PolymodelError, ValueError) as error:
+        if error.args and not str(error).startswith(name):
+            error.args = (f"{name}: {error.args[0]}", *error.args[1:])
+        raise

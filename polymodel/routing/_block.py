@@ -1,0 +1,80 @@
+"""A region on variables of its own, which the grouping algorithm solves for any costs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from polymodel import algorithms
+from polymodel._types import Floats, Ints
+from polymodel.algorithms._solution import Solution
+from polymodel.routing._bounds import SideBounds
+from polymodel.routing._problem import Problem, Region, naming
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    """The best point of a block. Its `x` and `reduced_costs` follow the block's columns."""
+
+    x: Floats
+    reduced_costs: Floats
+    prices: Floats
+    solution: Solution
+
+    @property
+    def order(self) -> Ints:
+        """The elements by group, and then those in no group."""
+        grouped = self.solution._order
+        return np.append(grouped, np.setdiff1d(np.arange(len(self.prices)), grouped))
+
+
+class Block:
+    """A region in which each element is a constant, or ``a * v + b`` in a column of its own."""
+
+    def __init__(self, region: Region, problem: Problem) -> None:
+        self.region = region
+        self.columns: Ints = region.matrix.indices
+        self.slopes: Floats = region.matrix.data
+        #: For each column, the element that it moves.
+        self.elements: Ints = np.flatnonzero(np.diff(region.matrix.indptr))
+        self.bounds = SideBounds.of(region, problem)
+        self.lower: Floats = problem.lower[self.columns]
+        self.upper: Floats = problem.upper[self.columns]
+
+    def solve(self, cost: Floats, maximize: bool) -> Optimum:
+        """Optimise `cost`, given for the block's columns. The algorithm's errors pass through."""
+        region, bounds = self.region, self.bounds
+        worth = np.zeros(len(region))
+        worth[self.elements] = cost / self.slopes
+        optimize = algorithms.maximize if maximize else algorithms.minimize
+        with naming(region.name):
+            solution = optimize(
+                region.function, worth + 0.0, bounds.lower, bounds.upper, region.base, check=False
+            )
+        inherited = (
+            solution._lower_prices * bounds.lower_inherited
+            + solution._upper_prices * bounds.upper_inherited
+        )
+        x = (solution.x - region.offset)[self.elements] / self.slopes
+        return Optimum(
+            x=np.clip(x, self.lower, self.upper) + 0.0,
+            reduced_costs=inherited[self.elements] * self.slopes,
+            prices=worth - inherited,
+            solution=solution,
+        )
+
+    def rays(self) -> tuple[Floats, Floats]:
+        """Return how far each column can move from any point of the block: 0 or an infinity."""
+        if self.region.function.supermodular:
+            loose, direction = self.bounds.upper == np.inf, self.slopes
+        else:
+            loose, direction = self.bounds.lower == -np.inf, -self.slopes
+        loose = loose[self.elements] & (not self.region.base)
+        return (
+            np.where(loose & (direction < 0), -np.inf, 0.0),
+            np.where(loose & (direction > 0), np.inf, 0.0),
+        )
+
+    def bounded(self, cost: Floats) -> Floats:
+        """Return costs to minimise, without those that would send a column off along its ray."""
+        down, up = self.rays()
+        return np.where((cost > 0) & (down < 0) | (cost < 0) & (up > 0), 0.0, cost)

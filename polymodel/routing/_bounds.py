@@ -1,0 +1,131 @@
+"""Side bounds: who sets each one, and so who gets its price."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from polymodel._types import Bools, Floats, Ints
+from polymodel.routing._problem import Problem, Region
+
+#: Two bounds that differ by no more than this share of their size are the same.
+ROUNDING = 1e-14
+
+
+@dataclass(frozen=True, eq=False)
+class Folded:
+    """A problem whose rows of one variable have become bounds on that variable.
+
+    Rows that bound nothing are gone, and so are the rows of no variable that hold.
+    """
+
+    problem: Problem
+    #: For each row of the original, whether it is still a row.
+    kept: Bools
+    #: For each column, the original row that sets its lower and its upper bound, or -1.
+    lower_row: Ints
+    upper_row: Ints
+    #: For each original row of one variable, its coefficient.
+    slopes: Floats
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Folded":
+        """Fold the rows of `problem`. On a tie a row sets the bound, and the first of several."""
+        matrix, row_lower, row_upper = problem.matrix, problem.row_lower, problem.row_upper
+        lengths = np.diff(matrix.indptr)
+        rows = np.flatnonzero(lengths == 1)
+        columns, slope = matrix.indices[matrix.indptr[rows]], matrix.data[matrix.indptr[rows]]
+        ends = row_lower[rows] / slope, row_upper[rows] / slope
+        lower, lower_row = _tightest(problem.lower, columns, np.where(slope > 0, *ends), rows)
+        upper, upper_row = _tightest(-problem.upper, columns, -np.where(slope < 0, *ends), rows)
+        lower, upper = _rounded_inward(lower, -upper, problem.integer)
+        upper = np.where(_tie(lower, upper), np.maximum(lower, upper), upper)
+        idle = (row_lower == -np.inf) & (row_upper == np.inf)
+        idle |= (lengths == 0) & (row_lower <= 0) & (row_upper >= 0)
+        kept = (lengths != 1) & ~idle
+        slopes = np.ones(len(lengths))
+        slopes[rows] = slope
+        folded = replace(problem.only_rows(np.flatnonzero(kept)), lower=lower, upper=upper)
+        return cls(folded, kept, lower_row, upper_row, slopes)
+
+    def conflict(self) -> str:
+        """Name a variable whose bounds leave it no value, if there is one."""
+        problem = self.problem
+        empty = problem.lower > problem.upper
+        empty |= (problem.lower == np.inf) | (problem.upper == -np.inf)
+        if not empty.any():
+            return ""
+        j = int(empty.argmax())
+        kind = "an integer " if problem.integer[j] else ""
+        return (
+            f"{problem.column_name(j)} cannot be {kind}at least {problem.lower[j]:.12g} "
+            f"and at most {problem.upper[j] + 0.0:.12g}."
+        )
+
+    def unfold(self, row_duals: Floats, reduced_costs: Floats) -> tuple[Floats, Floats]:
+        """Return the duals of the original: the price of a bound goes to the row that set it."""
+        owner = np.where(self.problem.sense * reduced_costs > 0, self.lower_row, self.upper_row)
+        moved = (owner >= 0) & (reduced_costs != 0)
+        duals = np.zeros(len(self.kept))
+        duals[self.kept] = row_duals
+        duals[owner[moved]] = reduced_costs[moved] / self.slopes[owner[moved]]
+        return duals, np.where(moved, 0.0, reduced_costs)
+
+
+@dataclass(frozen=True, eq=False)
+class SideBounds:
+    """The bounds on a region's elements: its own, or the tighter ones of their variables."""
+
+    lower: Floats
+    upper: Floats
+    #: Where the variables set the bound, as they do on a tie.
+    lower_inherited: Bools
+    upper_inherited: Bools
+
+    @classmethod
+    def of(cls, region: Region, problem: Problem) -> "SideBounds":
+        """Intersect the bounds of `region` with those that the columns of `problem` imply."""
+        lower, upper = implied_bounds(region, problem)
+        lower_tie = _tie(lower, region.lower, region.offset)
+        upper_tie = _tie(upper, region.upper, region.offset)
+        from_lower, from_upper = lower > region.lower, upper < region.upper
+        return cls(
+            np.where(from_lower & ~lower_tie, lower, region.lower),
+            np.where(from_upper & ~upper_tie, upper, region.upper),
+            from_lower | lower_tie,
+            from_upper | upper_tie,
+        )
+
+
+def implied_bounds(region: Region, problem: Problem) -> tuple[Floats, Floats]:
+    """Return the least and the most that each element can be, by its variables' bounds alone."""
+    matrix = region.matrix
+    element = np.arange(len(region)).repeat(np.diff(matrix.indptr))
+    ends = matrix.data * problem.lower[matrix.indices], matrix.data * problem.upper[matrix.indices]
+    return (
+        region.offset + np.bincount(element, np.minimum(*ends), len(region)),
+        region.offset + np.bincount(element, np.maximum(*ends), len(region)),
+    )
+
+
+def _tightest(own: Floats, columns: Ints, offers: Floats, rows: Ints) -> tuple[Floats, Ints]:
+    """Return the highest of each column's lower bounds, and the row that offers it."""
+    best = own.copy()
+    np.maximum.at(best, columns, offers)
+    wins = np.flatnonzero((offers > -np.inf) & _tie(offers, best[columns]))
+    bounded, first = np.unique(columns[wins], return_index=True)
+    owner = np.full(len(own), -1)
+    owner[bounded] = rows[wins[first]]
+    return best, owner
+
+
+def _rounded_inward(lower: Floats, upper: Floats, integer: Bools) -> tuple[Floats, Floats]:
+    up = np.where(_tie(lower, lower.round()), lower.round(), np.ceil(lower))
+    down = np.where(_tie(upper, upper.round()), upper.round(), np.floor(upper))
+    return np.where(integer, up, lower) + 0.0, np.where(integer, down, upper) + 0.0
+
+
+def _tie(a: Floats, b: Floats, beside: Floats | float = 0.0) -> Bools:
+    """Mark the pairs that are equal, up to rounding in them and in a term `beside` them."""
+    with np.errstate(invalid="ignore"):
+        size = np.maximum(np.minimum(np.abs(a), np.abs(b)), np.abs(beside))
+        return (a == b) | (np.abs(a - b) <= ROUNDING * size) & np.isfinite(size)

@@ -1,0 +1,87 @@
+"""Which route a region takes, and the sentence that says why."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from polymodel.routing._expand import EXPLICIT_BY_CHOICE, choose_form
+from polymodel.routing._links import entangled
+from polymodel.routing._problem import Problem, Region, Route
+
+#: A network takes the generation route when it has this many elements for each row of the master,
+#: up to so many rows. Below that, HiGHS on the compact form measured faster.
+_ELEMENTS_PER_ROW = 400
+_MOST_ROWS = 50
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The route of one region, and what kept it from the grouping route, if anything did."""
+
+    route: Route
+    obstacle: str = ""
+
+
+def obstacle(region: Region, problem: Problem) -> str:
+    """Say what rules out the grouping route for a region of a connected problem, if anything."""
+    labels, matrix = region.function.ground, region.matrix
+    lengths = np.diff(matrix.indptr)
+    if (lengths > 1).any():
+        return (
+            f"the element {labels[int(lengths.argmax())]!r} of {region.name} has several variables"
+        )
+    uses = np.bincount(matrix.indices, minlength=len(problem.cost))
+    if (uses > 1).any():
+        return f"{problem.column_name(int(uses.argmax()))} is in two elements of {region.name}"
+    touching = np.flatnonzero(uses[problem.matrix.indices])
+    if len(touching):
+        row = int(np.searchsorted(problem.matrix.indptr, touching[0], side="right")) - 1
+        return f"the constraint {problem.row_name(row)} couples the variables of {region.name}"
+    for other in problem.regions:
+        shared = other.matrix.indices[uses[other.matrix.indices] > 0]
+        if other is not region and len(shared):
+            return f"{region.name} shares {problem.column_name(int(shared[0]))} with {other.name}"
+    return ""
+
+
+def choose(problem: Problem, forced: Route | None) -> list[Route]:
+    """Return a route for each region of a connected problem that grouping alone cannot solve."""
+    if forced in ("explicit", "compact"):
+        return [choose_form(r.function, r.name, forced) for r in problem.regions]
+    if forced is not None:
+        return [forced] * len(problem.regions)
+    large = [region for region in problem.regions if len(region) > EXPLICIT_BY_CHOICE]
+    network: Route = "generation" if _few_rows(problem, large) else "compact"
+    return [
+        "explicit"
+        if len(region) <= EXPLICIT_BY_CHOICE
+        else ("generation" if region.function._network is None else network)
+        for region in problem.regions
+    ]
+
+
+def _few_rows(problem: Problem, large: list[Region]) -> bool:
+    """Tell whether the master would be so small beside the regions that generation wins."""
+    if problem.integer.any() or len(large) < len(problem.regions):
+        return False
+    rows = len(problem.row_lower) + sum(int(mark.sum()) for mark in entangled(problem))
+    return rows <= _MOST_ROWS and min(map(len, large)) >= _ELEMENTS_PER_ROW * max(rows, 2)
+
+
+def explain(region: Region, choice: Choice, count: int, columns: int, cuts: int) -> str:
+    """Write the reason for the route of `region`, the slowest of `count` regions."""
+    others = {1: "", 2: " and one other region"}.get(count, f" and {count - 1:,} other regions")
+    if choice.route == "grouping":
+        return (
+            f"Nothing but side bounds acts on the variables of {region.name}{others}, "
+            "so the grouping algorithm applies directly."
+        )
+    made = f"{columns:,} columns" + (f" and {cuts:,} cuts" if cuts else "")
+    method = {
+        "explicit": f"HiGHS got a row for each subset of the {len(region)} elements",
+        "compact": "HiGHS got the flow network",
+        "generation": f"a master problem priced by the grouping algorithm took {made}",
+    }[choice.route]
+    if not choice.obstacle:
+        return f"The {choice.route} route was asked for, so {method}."
+    return f"Grouping alone does not apply, since {choice.obstacle}, so {method}."

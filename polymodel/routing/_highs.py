@@ -1,0 +1,230 @@
+"""One run of HiGHS: its options, its log, the clock and Ctrl-C. Only this file calls highspy."""
+
+import math
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from queue import Empty, SimpleQueue
+from threading import Thread
+from typing import Any, Literal
+
+import highspy
+import numpy as np
+
+from polymodel._run import current_run
+from polymodel.routing._problem import Outcome, Problem, Status
+
+#: The relative gap at which an integer solution counts as optimal. HiGHS's own is 1e-4.
+MIP_GAP = 1e-7
+#: HiGHS's absolute tolerance on rows, bounds and reduced costs.
+TOLERANCE = 1e-7
+
+_DEFAULTS = {
+    "log_to_console": False,
+    "mip_rel_gap": MIP_GAP,
+    "mip_abs_gap": 0.0,
+    "mip_feasibility_tolerance": TOLERANCE,
+    "small_matrix_value": 1e-12,
+}
+#: Seconds to wait for HiGHS once it should have stopped. Its presolve can overrun by far more.
+_GRACE = 0.25
+_POLL = 0.05
+
+_Model = highspy.HighsModelStatus
+_STATUSES: dict[Any, Status] = {
+    _Model.kOptimal: "optimal",
+    _Model.kInfeasible: "infeasible",
+    _Model.kUnbounded: "unbounded",
+    _Model.kUnboundedOrInfeasible: "unbounded",
+    _Model.kTimeLimit: "time_limit",
+    _Model.kIterationLimit: "time_limit",
+    _Model.kSolutionLimit: "time_limit",
+}
+
+
+class HighsError(Exception):
+    """HiGHS reached no verdict."""
+
+
+@dataclass
+class Start:
+    """The basis that a series of growing problems hands from each solve to the next."""
+
+    basis: Any = None
+
+    def fitted(self, rows: int, columns: int) -> Any:
+        """Return the basis with later rows slack and later columns at their lower bounds."""
+        status, basis = highspy.HighsBasisStatus, self.basis
+        old_rows, old_columns = basis.row_status, basis.col_status
+        basis.row_status = old_rows + [status.kBasic] * (rows - len(old_rows))
+        basis.col_status = old_columns + [status.kLower] * (columns - len(old_columns))
+        return basis
+
+
+@dataclass(frozen=True)
+class Highs:
+    """HiGHS with the user's options and log."""
+
+    options: Mapping[str, Any]
+    log: Callable[[str], None] | None = None
+
+    def check_options(self) -> None:
+        """Refuse an option that HiGHS does not have, or a value that it does not take."""
+        for name in ("objective_bound", "objective_target"):
+            if name in self.options:
+                raise ValueError(
+                    f"The option {name!r} does not apply, since HiGHS may see only a part of the "
+                    "objective. Write the limit as a constraint."
+                )
+        if self.options:
+            self._configured()
+
+    def preferring(self, **options: Any) -> "Highs":
+        """Return HiGHS with further options, where the user has not set them."""
+        return replace(self, options=options | dict(self.options))
+
+    def quiet(self) -> "Highs":
+        """Return HiGHS without its log."""
+        return replace(self, log=None)
+
+    def say(self, line: str) -> None:
+        """Add a line of our own to the log."""
+        if self.log is not None:
+            self.log(line + "\n")
+
+    @property
+    def gap(self) -> float:
+        """The relative gap at which an integer solution counts as optimal."""
+        return float(self.options.get("mip_rel_gap", MIP_GAP))
+
+    @property
+    def leniency(self) -> float:
+        """By what factor the user has loosened the tolerances."""
+        asked = [float(v) for name, v in self.options.items() if name.endswith("_tolerance")]
+        return max([TOLERANCE, *asked]) / TOLERANCE
+
+    def run(self, problem: Problem, start: Start | None = None) -> Outcome:
+        """Solve the rows and columns of `problem` just as they are.
+
+        ``"unbounded"`` may also mean infeasible.
+        """
+        remaining = current_run().remaining
+        if remaining == 0:
+            return Outcome("time_limit")
+        solver = self._configured()
+        _load(solver, problem)
+        solver.setOptionValue("time_limit", current_run().remaining)
+        if start is not None and start.basis is not None:
+            solver.setBasis(start.fitted(*problem.matrix.shape))
+        if not self._wait_for(solver):
+            return Outcome("time_limit")
+        if start is not None:
+            basis = solver.getBasis()
+            start.basis = basis if basis.valid else None
+        return _read(solver, problem)
+
+    def _configured(self) -> Any:
+        solver = highspy.Highs()
+        solver.setOptionValue("output_flag", False)
+        logged = self.log is not None or "log_file" in self.options
+        for name, value in (_DEFAULTS | {"output_flag": logged} | dict(self.options)).items():
+            known = isinstance(name, str) and solver.getOptionType(name)[0] == _OK
+            if not known:
+                raise ValueError(
+                    f"HiGHS has no option {name!r}. Its options are listed at "
+                    "https://ergo-code.github.io/HiGHS/stable/options/definitions/"
+                )
+            plain = value.item() if isinstance(value, np.generic) else value
+            if (
+                not isinstance(plain, int | float | str)
+                or solver.setOptionValue(name, plain) != _OK
+            ):
+                raise ValueError(
+                    f"HiGHS does not take {value!r} for its option {name!r}. "
+                    f"The default is {solver.getOptionValue(name)[1]!r}."
+                )
+        return solver
+
+    def _wait_for(self, solver: Any) -> bool:
+        """Run HiGHS in a thread, so that this one stays free to hear Ctrl-C and watch the clock.
+
+        Return whether it finished. One that did not has been told to stop, and soon will.
+        """
+        news: SimpleQueue[str | BaseException | Literal[True]] = SimpleQueue()
+
+        def work() -> None:
+            try:
+                solver.run()
+                news.put(True)
+            except BaseException as error:
+                news.put(error)
+            finally:
+                highspy.Highs.resetGlobalScheduler(False)
+
+        if self.log is not None:
+            solver.cbLogging.subscribe(lambda event: news.put(event.message))
+        solver.HandleUserInterrupt = True
+        deadline = current_run().deadline + _GRACE
+        Thread(target=work, name="polymodel-highs").start()
+        try:
+            while time.monotonic() < deadline:
+                try:
+                    item = news.get(timeout=_POLL)
+                except Empty:
+                    continue
+                if item is True:
+                    return True
+                if isinstance(item, BaseException):
+                    raise item
+                if self.log is not None:
+                    self.log(item)
+            return False
+        finally:
+            solver.cancelSolve()
+
+
+_OK = highspy.HighsStatus.kOk
+
+
+def _load(solver: Any, problem: Problem) -> None:
+    matrix = problem.matrix
+    status = solver.passModel(
+        matrix.shape[1],
+        matrix.shape[0],
+        matrix.nnz,
+        int(highspy.MatrixFormat.kRowwise),
+        int(problem.sense),
+        0.0,
+        problem.cost,
+        problem.lower,
+        problem.upper,
+        problem.row_lower,
+        problem.row_upper,
+        matrix.indptr.astype(np.int32, copy=False),
+        matrix.indices.astype(np.int32, copy=False),
+        matrix.data,
+        problem.integer.astype(np.int32),
+    )
+    if status == highspy.HighsStatus.kError:
+        raise HighsError("it refused the numbers")
+
+
+def _read(solver: Any, problem: Problem) -> Outcome:
+    verdict = solver.getModelStatus()
+    said = solver.modelStatusToString(verdict).lower()
+    if verdict not in _STATUSES:
+        raise HighsError(f"it ended with the status {said!r}")
+    status = _STATUSES[verdict]
+    if status in ("infeasible", "unbounded"):
+        return Outcome(status)
+    info, solution = solver.getInfo(), solver.getSolution()
+    feasible = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
+    x = np.array(solution.col_value) if feasible or status == "optimal" else None
+    message = "" if verdict in (_Model.kOptimal, _Model.kTimeLimit) else f"HiGHS stopped: {said}."
+    if problem.integer.any():
+        bound = info.mip_dual_bound if math.isfinite(info.mip_dual_bound) else None
+        return Outcome(status, x, bound, message=message)
+    if status != "optimal":
+        return Outcome(status, x, message=message)
+    duals = np.array(solution.row_dual), np.array(solution.col_dual)
+    return Outcome(status, x, info.objective_function_value, *duals)

@@ -1,0 +1,183 @@
+"""An ordinary LP or MILP, solved by HiGHS in good units and checked before it is believed."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from polymodel._types import Bools, Floats
+from polymodel.errors import PrecisionError
+from polymodel.routing._highs import TOLERANCE, Highs, HighsError, Start
+from polymodel.routing._problem import Outcome, Problem
+from polymodel.routing._scaling import Units, amounts, magnitudes
+
+#: What a row may miss by, as a share of its own terms, and of the largest value anywhere.
+_RELATIVE = 1e-9
+_ROUNDING = 4e-15
+#: The leniency of each attempt. Before the last, a doubtful answer is solved again in finer units.
+_ATTEMPTS = (1.0, 1.0, 1.0, 100.0)
+
+
+def solve_linear(problem: Problem, highs: Highs, start: Start | None = None) -> Outcome:
+    """Solve the rows and columns of `problem`, leaving its regions aside.
+
+    Raises
+    ------
+    PrecisionError
+        If no choice of units gives an answer that passes the check.
+    """
+    if len(problem.cost) == 0:
+        return _without_columns(problem)
+    units = Units.of(problem)
+    try:
+        outcome = _refine(problem, units, highs, start)
+    except HighsError as error:
+        outcome = _second_opinion(problem, units.coarse(problem) or units, highs, error)
+    else:
+        if outcome.status in ("infeasible", "unbounded") and (coarse := units.coarse(problem)):
+            outcome = _second_opinion(problem, coarse, highs, None)
+    if outcome.status != "unbounded":
+        return outcome
+    if not problem.cost.any():
+        return Outcome("infeasible")
+    return unbounded_if_feasible(solve_linear(without_objective(problem), highs))
+
+
+def without_objective(problem: Problem) -> Problem:
+    """Return the problem of finding any feasible point."""
+    return replace(problem, cost=np.zeros_like(problem.cost))
+
+
+def unbounded_if_feasible(search: Outcome) -> Outcome:
+    """Settle "infeasible or unbounded" by the outcome of a search for any feasible point."""
+    status = "unbounded" if search.x is not None else search.status
+    return Outcome(status, columns=search.columns, cuts=search.cuts)
+
+
+def holds(problem: Problem, x: Floats) -> bool:
+    """Tell whether `x` meets the rows and bounds, as closely as any answer must."""
+    units = Units.of(problem)
+    return _Check(units.apply(problem), x / units.columns, _ATTEMPTS[-1]).feasible()
+
+
+def rounded(problem: Problem, x: Floats) -> Floats | None:
+    """Return `x` with its integer columns whole, or None if one is off by more than noise."""
+    whole = np.where(problem.integer, x.round() + 0.0, x)
+    noise = min(1e-13 * np.abs(x).max(initial=0.0), 1e-6)
+    return whole if (np.abs(whole - x) <= noise).all() else None
+
+
+def _second_opinion(
+    problem: Problem, units: Units, highs: Highs, failure: HighsError | None
+) -> Outcome:
+    if failure is not None:
+        highs = highs.preferring(presolve="off")
+    try:
+        return _refine(problem, units, highs, None)
+    except HighsError as error:
+        sizes = magnitudes(amounts(problem), problem.matrix.data, problem.cost, np.ones(1))
+        raise PrecisionError(
+            f"HiGHS could not solve this model reliably: {error}. Its numbers run from "
+            f"{sizes.min():.3g} to {sizes.max():.3g}. Bring them closer together, and write "
+            "None or an infinity, not a large number, for no limit."
+        ) from None
+
+
+def _refine(problem: Problem, units: Units, highs: Highs, start: Start | None) -> Outcome:
+    """Solve, in ever finer units, until the answer passes the check."""
+    for leniency in _ATTEMPTS:
+        scaled = units.apply(problem)
+        outcome = highs.run(scaled, start)
+        if outcome.x is None:
+            return units.restore(outcome)
+        x = np.where(problem.integer, outcome.x.round(), outcome.x)
+        x = np.clip(x, scaled.lower, scaled.upper) + 0.0
+        check = _Check(scaled, x, leniency * highs.leniency)
+        if not check.feasible() and problem.integer.any():
+            x = _polished(scaled, outcome.x, highs)
+            check = _Check(scaled, x, leniency * highs.leniency)
+        if outcome.status != "optimal":
+            return units.restore(replace(outcome, x=x if check.feasible() else None))
+        if check.feasible() and check.optimal(outcome):
+            return units.restore(replace(outcome, x=x))
+        amount, price = (min(floor / TOLERANCE, 0.125) for floor in check.floors(outcome))
+        units = units.times(problem, amount, price)
+        highs = highs.preferring(mip_feasibility_tolerance=1e-9)
+    raise HighsError("its answer misses the constraints or the optimum by more than rounding")
+
+
+def _polished(problem: Problem, x: Floats, highs: Highs) -> Floats:
+    """Round the integer columns and solve for the others again, if that costs next to nothing."""
+    whole = problem.integer
+    nearest = np.where(whole, x.round(), x) + 0.0
+    fixed = replace(
+        problem,
+        lower=np.where(whole, nearest, problem.lower),
+        upper=np.where(whole, nearest, problem.upper),
+        integer=np.zeros_like(whole),
+    )
+    better = solve_linear(fixed, highs.quiet()).x
+    if better is None:
+        return nearest
+    loss = problem.sense * problem.cost @ (better - x)
+    return better if loss <= 1e-6 * np.abs(problem.cost) @ np.abs(x) else nearest
+
+
+class _Check:
+    """The optimality conditions at a point, each to a tolerance set by the numbers in it."""
+
+    def __init__(self, problem: Problem, x: Floats, leniency: float) -> None:
+        self.problem, self.x, self.leniency = problem, x, leniency
+        self.sizes = abs(problem.matrix)
+        self.activity = problem.matrix @ x
+        self.floor = _floor(amounts(problem), x)
+        self.column_slack = leniency * (_RELATIVE * np.abs(x) + self.floor)
+        self.row_slack = leniency * (_RELATIVE * (self.sizes @ np.abs(x)) + self.floor)
+
+    def floors(self, outcome: Outcome) -> tuple[float, float]:
+        """Return the errors in an amount and in a price that are too small to matter anywhere."""
+        if outcome.row_duals is None:
+            return self.floor, TOLERANCE
+        return self.floor, _floor(magnitudes(self.problem.cost), outcome.row_duals)
+
+    def feasible(self) -> bool:
+        problem = self.problem
+        return _within(self.x, problem.lower, problem.upper, self.column_slack) and _within(
+            self.activity, problem.row_lower, problem.row_upper, self.row_slack
+        )
+
+    def optimal(self, outcome: Outcome) -> bool:
+        """Tell whether each price that matters is on a bound that is met. A MILP has no prices."""
+        problem, duals = self.problem, outcome.row_duals
+        if duals is None or not problem.cost.any():
+            return True
+        floor = self.floors(outcome)[1]
+        reduced = problem.cost - duals @ problem.matrix
+        noise = _RELATIVE * (np.abs(problem.cost) + np.abs(duals) @ self.sizes) + floor
+        on_columns = problem.sense * reduced * (np.abs(reduced) > self.leniency * noise)
+        on_rows = problem.sense * duals * (np.abs(duals) > self.leniency * floor)
+        return bool(
+            _met(on_columns, self.x, problem.lower, problem.upper, self.column_slack).all()
+            and _met(
+                on_rows, self.activity, problem.row_lower, problem.row_upper, self.row_slack
+            ).all()
+        )
+
+
+def _floor(data: Floats, solution: Floats) -> float:
+    smallest = data.min() if len(data) else 1.0
+    return max(TOLERANCE * smallest, _ROUNDING * np.abs(solution).max(initial=0.0))
+
+
+def _within(values: Floats, lower: Floats, upper: Floats, slack: Floats) -> bool:
+    return bool(((values >= lower - slack) & (values <= upper + slack)).all())
+
+
+def _met(prices: Floats, values: Floats, lower: Floats, upper: Floats, slack: Floats) -> Bools:
+    return ((prices <= 0) | (values <= lower + slack)) & ((prices >= 0) | (values >= upper - slack))
+
+
+def _without_columns(problem: Problem) -> Outcome:
+    nothing, duals = np.zeros(0), np.zeros(len(problem.row_lower))
+    if _within(duals, problem.row_lower, problem.row_upper, duals):
+        return Outcome("optimal", nothing, 0.0, duals, nothing)
+    return Outcome("infeasible")

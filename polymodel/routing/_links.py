@@ -1,0 +1,84 @@
+"""New columns for the elements that share a variable or have several, so that all are blocks."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.sparse import csr_array, eye_array, vstack
+
+from polymodel._types import Bools
+from polymodel.routing._bounds import implied_bounds
+from polymodel.routing._problem import Outcome, Problem, Region
+
+
+@dataclass(frozen=True, eq=False)
+class Linked:
+    """A problem in which every region is a block. A row ties each new column to its element."""
+
+    problem: Problem
+    #: The elements that got a column, as rows over the original columns.
+    links: csr_array
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Linked":
+        """Link what must be linked. A new column has the bounds that its variables imply."""
+        regions, marks = problem.regions, entangled(problem)
+        pairs = list(zip(regions, marks, strict=True))
+        links = vstack([region.matrix[np.flatnonzero(mark)] for region, mark in pairs], "csr")
+        offset = np.concatenate([region.offset[mark] for region, mark in pairs])
+        bounds = np.hstack([np.array(implied_bounds(r, problem))[:, mark] for r, mark in pairs])
+        wider = problem.with_columns(*bounds).with_rows(
+            [links, -eye_array(len(offset), format="csr")], -offset, -offset
+        )
+        firsts = len(problem.cost) + np.cumsum([0, *(mark.sum() for mark in marks)])
+        blocks = tuple(
+            _redirected(region, mark, first, len(wider.cost))
+            for (region, mark), first in zip(pairs, firsts, strict=False)
+        )
+        return cls(replace(wider, regions=blocks), links)
+
+    def restore(self, outcome: Outcome) -> Outcome:
+        """Return the outcome of the original. A new column's bound price goes to its variables."""
+        count, width = self.links.shape
+        if outcome.x is not None:
+            outcome = replace(outcome, x=outcome.x[:width])
+        if outcome.row_duals is None or outcome.reduced_costs is None:
+            return outcome
+        own, inherited = np.split(outcome.reduced_costs, [width])
+        return replace(
+            outcome,
+            row_duals=outcome.row_duals[: len(outcome.row_duals) - count],
+            reduced_costs=own + inherited @ self.links,
+        )
+
+
+def entangled(problem: Problem) -> list[Bools]:
+    """Mark, in each region, the elements with several variables or with an earlier element's."""
+    taken = np.zeros(len(problem.cost), dtype=bool)
+    marks = []
+    for region in problem.regions:
+        lengths = np.diff(region.matrix.indptr)
+        single = np.flatnonzero(lengths == 1)
+        columns = region.matrix.indices[region.matrix.indptr[single]]
+        distinct, first = np.unique(columns, return_index=True)
+        mark = lengths > 0
+        mark[single[first[~taken[distinct]]]] = False
+        taken[distinct] = True
+        marks.append(mark)
+    return marks
+
+
+def _redirected(region: Region, linked: Bools, first: int, width: int) -> Region:
+    """Return `region` with its `linked` elements on new columns, numbered from `first`."""
+    entries = region.matrix.tocoo()
+    own, new = ~linked[entries.row], np.flatnonzero(linked)
+    matrix = csr_array(
+        (
+            np.append(entries.data[own], np.ones(len(new))),
+            (
+                np.append(entries.row[own], new),
+                np.append(entries.col[own], first + np.arange(len(new))),
+            ),
+        ),
+        (len(region), width),
+    )
+    return replace(region, matrix=matrix, offset=np.where(linked, 0.0, region.offset))

@@ -1,0 +1,113 @@
+"""The parts of a problem that share no variable, and so can each take their own route."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
+
+from polymodel._types import Ints
+from polymodel.routing._problem import Outcome, Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """A problem of its own, and where its columns, rows and regions are in the whole."""
+
+    problem: Problem
+    columns: Ints
+    rows: Ints
+    regions: list[int]
+
+
+def split(problem: Problem) -> list[Part]:
+    """Return the connected pieces that hold a region, and then the rest, if there is any."""
+    height, width = problem.matrix.shape
+    count = len(problem.regions)
+    touched = [region.matrix.indices for region in problem.regions]
+    indices = np.concatenate([problem.matrix.indices, *touched])
+    lengths = np.concatenate(
+        [np.zeros(width + 1), np.diff(problem.matrix.indptr), [*map(len, touched)]]
+    )
+    nodes = width + height + count
+    graph = csr_array(
+        (np.ones(len(indices)), indices, lengths.cumsum().astype(int)), (nodes, nodes)
+    )
+    piece = connected_components(graph, directed=False)[1]
+    with_region = np.unique(piece[width + height :])
+    number = np.full(nodes, len(with_region))
+    number[with_region] = np.arange(len(with_region))
+    kinds = np.split(number[piece], [width, width + height])
+    members = zip(*(_members(labels, len(with_region) + 1) for labels in kinds), strict=True)
+    position = np.zeros(width, dtype=np.intp)
+    return [
+        _part(problem, columns, rows, regions.tolist(), position)
+        for columns, rows, regions in members
+        if len(columns) + len(rows) + len(regions)
+    ]
+
+
+def join(problem: Problem, parts: list[Part]) -> Part:
+    """Return several parts of `problem` as one."""
+    if len(parts) == 1:
+        return parts[0]
+    return _part(
+        problem,
+        np.concatenate([part.columns for part in parts]),
+        np.concatenate([part.rows for part in parts]),
+        [k for part in parts for k in part.regions],
+        np.zeros(len(problem.cost), dtype=np.intp),
+    )
+
+
+def combine(problem: Problem, answers: list[tuple[Part, Outcome]]) -> Outcome:
+    """Put together the outcomes of all the parts, none of which is infeasible."""
+    outcomes = [outcome for _, outcome in answers]
+    unbounded = [outcome for outcome in outcomes if outcome.status == "unbounded"]
+    stopped = [outcome for outcome in outcomes if outcome.status == "time_limit"]
+    bounds = [outcome.bound for outcome in outcomes if outcome.bound is not None]
+    bound = sum(bounds) if len(bounds) == len(outcomes) else None
+    if any(outcome.x is None for outcome in stopped):
+        return Outcome("time_limit", bound=bound, message=stopped[0].message)
+    if unbounded:
+        return unbounded[0]
+    x, reduced_costs = np.zeros((2, len(problem.cost)))
+    for part, outcome in answers:
+        x[part.columns] = outcome.x
+    if stopped:
+        return Outcome("time_limit", x, bound, message=stopped[0].message)
+    if problem.integer.any():
+        return Outcome("optimal", x, bound)
+    row_duals, prices = np.zeros(len(problem.row_lower)), {}
+    for part, outcome in answers:
+        row_duals[part.rows], reduced_costs[part.columns] = outcome.row_duals, outcome.reduced_costs
+        prices.update(zip(part.regions, outcome.prices, strict=True))
+    in_order = tuple(prices[k] for k in sorted(prices))
+    return Outcome("optimal", x, bound, row_duals, reduced_costs, in_order)
+
+
+def _members(labels: Ints, count: int) -> list[Ints]:
+    ends = np.cumsum(np.bincount(labels, minlength=count))
+    return np.split(np.argsort(labels, kind="stable"), ends[:-1])
+
+
+def _part(problem: Problem, columns: Ints, rows: Ints, regions: list[int], position: Ints) -> Part:
+    """Cut out a part, in time that follows its own size. `position` is scratch space."""
+    position[columns] = np.arange(len(columns))
+
+    def renumbered(matrix: csr_array) -> csr_array:
+        shape = (matrix.shape[0], len(columns))
+        return csr_array((matrix.data, position[matrix.indices], matrix.indptr), shape)
+
+    chosen = (problem.regions[k] for k in regions)
+    piece = replace(
+        problem.only_rows(rows),
+        cost=problem.cost[columns],
+        constant=0.0,
+        lower=problem.lower[columns],
+        upper=problem.upper[columns],
+        integer=problem.integer[columns],
+        regions=tuple(replace(region, matrix=renumbered(region.matrix)) for region in chosen),
+        column_name=lambda j: problem.column_name(int(columns[j])),
+    )
+    return Part(replace(piece, matrix=renumbered(piece.matrix)), columns, rows, regions)

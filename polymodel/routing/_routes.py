@@ -1,0 +1,47 @@
+"""The routes, each of which solves one part of a problem."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from polymodel.algorithms._solution import Solution
+from polymodel.errors import InfeasibleError, UnboundedError
+from polymodel.routing._block import Block
+from polymodel.routing._columns import generate_columns
+from polymodel.routing._cuts import cut_planes
+from polymodel.routing._expand import Form
+from polymodel.routing._highs import Highs
+from polymodel.routing._linear import solve_linear
+from polymodel.routing._problem import Outcome, Problem, Route
+from polymodel.routing._written import Written
+
+_FORMS: dict[Route, Form] = {"explicit": "explicit", "compact": "compact"}
+
+
+def by_grouping(problem: Problem) -> tuple[Outcome, Solution | None]:
+    """Solve a problem that is one block and nothing else, as if it had no integers."""
+    block = Block(problem.regions[0], problem)
+    try:
+        optimum = block.solve(problem.cost[block.columns], problem.maximize)
+    except InfeasibleError as error:
+        return Outcome("infeasible", message=str(error)), None
+    except UnboundedError as error:
+        return Outcome("unbounded", message=str(error)), None
+    x, reduced_costs = np.zeros((2, len(problem.cost)))
+    x[block.columns], reduced_costs[block.columns] = optimum.x, optimum.reduced_costs
+    bound = float(problem.cost @ x)
+    return Outcome(
+        "optimal", x, bound, np.zeros(0), reduced_costs, (optimum.prices,)
+    ), optimum.solution
+
+
+def by_highs(problem: Problem, routes: Sequence[Route], highs: Highs) -> Outcome:
+    """Solve a problem whose regions take the explicit, compact and generation `routes`."""
+    written = Written.of(problem, [_FORMS.get(route) for route in routes])
+    if not written.problem.regions:
+        outcome = solve_linear(written.problem, highs)
+    elif problem.integer.any():
+        outcome = cut_planes(written.problem, highs)
+    else:
+        outcome, _ = generate_columns(written.problem, highs)
+    return written.restore(outcome)

@@ -1,0 +1,154 @@
+"""Units in which a problem's numbers are near 1, where the absolute tolerances of HiGHS work.
+
+Every factor is a power of two, so a change of units adds no rounding.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from polymodel._types import Floats
+from polymodel.routing._problem import Outcome, Problem
+
+#: A number this much smaller than its neighbours is taken for what rounding left of a zero.
+_NOISE = 1e-13
+#: Above this, rounding in a sum can pass HiGHS's tolerance.
+_LARGEST_SAFE = 1e7
+
+
+@dataclass(frozen=True, eq=False)
+class Units:
+    """The unit of each column, of each row and of the objective."""
+
+    columns: Floats
+    rows: Floats
+    objective: float
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Units":
+        """Balance the matrix, then bring the bounds and the costs near 1."""
+        balanced = cls(*_balance(problem), 1.0)
+        scaled = balanced.apply(problem)
+        units = balanced.times(problem, _unit(amounts(scaled)), 1.0)
+        return replace(units, objective=_unit(magnitudes(problem.cost * units.columns)))
+
+    def times(self, problem: Problem, amount: float, price: float) -> "Units":
+        """Return units `amount` times as large for amounts, and `price` times for costs.
+
+        An integer column keeps its unit, and so does a row of integer columns alone.
+        """
+        amount, price = _power_of_two(amount), _power_of_two(price)
+        return Units(
+            np.where(problem.integer, self.columns, self.columns * amount),
+            np.where(_counting_rows(problem), self.rows, self.rows * amount),
+            self.objective * amount * price,
+        )
+
+    def coarse(self, problem: Problem) -> "Units | None":
+        """Return units in which rounding in the largest numbers is harmless, if these are not."""
+        scaled = self.apply(problem)
+        amount, price = (
+            max(1.0, sizes.max(initial=0.0) / _LARGEST_SAFE)
+            for sizes in (amounts(scaled), magnitudes(scaled.cost))
+        )
+        return self.times(problem, amount, price) if max(amount, price) > 1 else None
+
+    def apply(self, problem: Problem) -> Problem:
+        """Return `problem` in these units."""
+        matrix = problem.matrix
+        data = matrix.data * self.columns[matrix.indices] / self.rows.repeat(np.diff(matrix.indptr))
+        return replace(
+            problem,
+            cost=problem.cost * self.columns / self.objective,
+            lower=problem.lower / self.columns,
+            upper=problem.upper / self.columns,
+            matrix=csr_array((data, matrix.indices, matrix.indptr), matrix.shape),
+            row_lower=problem.row_lower / self.rows,
+            row_upper=problem.row_upper / self.rows,
+        )
+
+    def restore(self, outcome: Outcome) -> Outcome:
+        """Return an outcome found in these units in the problem's own."""
+        if outcome.x is not None:
+            outcome = replace(outcome, x=outcome.x * self.columns)
+        if outcome.bound is not None:
+            outcome = replace(outcome, bound=outcome.bound * self.objective)
+        if outcome.row_duals is None or outcome.reduced_costs is None:
+            return outcome
+        return replace(
+            outcome,
+            row_duals=outcome.row_duals * self.objective / self.rows,
+            reduced_costs=outcome.reduced_costs * self.objective / self.columns,
+        )
+
+
+def magnitudes(*arrays: Floats) -> Floats:
+    """Return the absolute values of the numbers that are not zero, infinite or rounding noise."""
+    sizes = np.abs(np.concatenate(arrays))
+    sizes = sizes[(sizes > 0) & (sizes < np.inf)]
+    return sizes[sizes > _NOISE * _median(sizes)] if len(sizes) else sizes
+
+
+def amounts(problem: Problem) -> Floats:
+    """Return the magnitudes of the numbers that set the size of the continuous columns."""
+    free, rows = ~problem.integer, ~_counting_rows(problem)
+    steps = problem.matrix[np.flatnonzero(rows)][:, ~free].data if not free.all() else np.zeros(0)
+    return magnitudes(
+        problem.lower[free],
+        problem.upper[free],
+        problem.row_lower[rows],
+        problem.row_upper[rows],
+        steps,
+    )
+
+
+def _unit(sizes: Floats) -> float:
+    """Return a unit near the typical size in which the smallest is still well in sight."""
+    if len(sizes) == 0:
+        return 1.0
+    typical = _median(sizes)
+    unit = float(np.clip(1e2 * sizes.min(), 1e-10 * typical, typical))
+    return 1.0 if 1 / 16 <= unit <= 1024 else _power_of_two(unit)
+
+
+def _balance(problem: Problem) -> tuple[Floats, Floats]:
+    """Return units for the columns and rows that centre their entries' logarithms on zero."""
+    matrix = problem.matrix
+    height, width = matrix.shape
+    sizes = np.abs(matrix.data)
+    if sizes.min(initial=1.0) >= 1e-3 and sizes.max(initial=1.0) <= 1e3:
+        return np.ones(width), np.ones(height)
+    row, column = np.arange(height).repeat(np.diff(matrix.indptr)), matrix.indices
+    largest = np.zeros(height)
+    np.maximum.at(largest, row, sizes)
+    # Beside continuous columns, the coefficient of an integer one is an amount, like a bound.
+    counted = ~problem.integer[column] | _counting_rows(problem)[row]
+    counted &= sizes > _NOISE * largest[row]
+    row, column, logs = row[counted], column[counted], np.log2(sizes[counted])
+    in_row = np.maximum(np.bincount(row, minlength=height), 1)
+    in_column = np.maximum(np.bincount(column, minlength=width), 1)
+    columns = np.zeros(width)
+    for _ in range(4):
+        rows = np.bincount(row, logs + columns[column], height) / in_row
+        columns = np.bincount(column, rows[row] - logs, width) / in_column * ~problem.integer
+    return np.exp2(columns.round()), np.exp2(rows.round())
+
+
+def _counting_rows(problem: Problem) -> np.ndarray:
+    """Mark the rows that have integer columns and no others."""
+    matrix = problem.matrix
+    if not problem.integer.any():
+        return np.zeros(matrix.shape[0], dtype=bool)
+    continuous = np.append(0, np.cumsum(~problem.integer[matrix.indices]))[matrix.indptr]
+    return (np.diff(continuous) == 0) & (np.diff(matrix.indptr) > 0)
+
+
+def _median(sizes: Floats) -> float:
+    """Return the lower median, which is one of the numbers."""
+    middle = (len(sizes) - 1) // 2
+    return float(np.partition(sizes, middle)[middle])
+
+
+def _power_of_two(value: float) -> float:
+    return float(np.exp2(np.round(np.log2(value))))

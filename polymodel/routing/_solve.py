@@ -1,0 +1,224 @@
+"""The way through the layer: tidy a problem, split it, solve each part, and join the answers."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any, get_args
+
+import numpy as np
+
+from polymodel._run import current_run, running
+from polymodel._types import Floats
+from polymodel.algorithms._solution import Solution
+from polymodel.errors import PrecisionError, TimeLimitError, UnboundedError
+from polymodel.routing._bounds import Folded
+from polymodel.routing._choose import Choice, choose, explain, obstacle
+from polymodel.routing._detect import Spelled, find_regions
+from polymodel.routing._expand import choose_form, has_form
+from polymodel.routing._highs import Highs
+from polymodel.routing._linear import rounded
+from polymodel.routing._parts import Part, combine, join, split
+from polymodel.routing._problem import Outcome, Problem, Result, Route, naming
+from polymodel.routing._routes import by_grouping, by_highs
+from polymodel.routing._tidy import tidy
+
+_SLOWEST_FIRST: tuple[Route, ...] = ("generation", "compact", "explicit", "grouping")
+
+
+def solve(
+    problem: Problem,
+    *,
+    route: str | None = None,
+    time_limit: float | None = None,
+    log: Callable[[str], None] | None = None,
+    options: Mapping[str, Any] | None = None,
+    check: bool = True,
+) -> Result:
+    """Solve `problem` by the fastest route for each of its parts, or all by `route`.
+
+    `log` is given text that ends its own lines. `options` go to HiGHS, and `check` asks for the
+    test that a user's oracle is submodular. An infeasible or unbounded problem and a time limit
+    are statuses, not errors.
+
+    Raises
+    ------
+    ValueError
+        For an unknown route or option, a route that does not apply, or a NaN in the problem.
+    TooLargeError, NotSubmodularError, PrecisionError
+        Naming the region, where one is at fault.
+    """
+    options = dict(options or {})
+    with running(time_limit), running(options.pop("time_limit", None)):
+        highs = Highs(options, log)
+        highs.check_options()
+        forced = _known(route)
+        whole = tidy(problem)
+        whole, spelled = (whole, []) if forced == "generic" else find_regions(whole)
+        folded = Folded.of(whole)
+        job = _Job(folded.problem, forced, highs)
+        result = job.run(folded.conflict(), check)
+    result = _for_original(result, problem, folded, spelled)
+    highs.say(f"polymodel: {result.status} by the {result.route} route. {result.reason}")
+    if result.message:
+        highs.say(f"polymodel: {result.message}")
+    return result
+
+
+class _Job:
+    """The parts of one problem, the route of each region, and what is known so far."""
+
+    def __init__(self, problem: Problem, forced: Route | None, highs: Highs) -> None:
+        if forced == "generic" and problem.regions:
+            raise ValueError(
+                f"The generic route is for models with no region, and this has "
+                f"{problem.regions[0].name}. Leave the route out, or ask for 'explicit'."
+            )
+        if forced not in (None, "generic") and not problem.regions:
+            raise ValueError(
+                f"The {forced} route needs a region, and this model has none. Leave the route out."
+            )
+        self.problem, self.forced, self.highs = problem, forced, highs
+        self.choices = [Choice("grouping")] * len(problem.regions)
+        self.solutions: list[Solution | None] = [None] * len(problem.regions)
+        self.outcomes: list[tuple[Part, Outcome]] = []
+        self.blocks: list[Part] = []
+        self.others: list[Part] = []
+        for part in split(problem):
+            obstacles = [obstacle(region, part.problem) for region in part.problem.regions]
+            if obstacles == [""] and forced in (None, "grouping"):
+                self.blocks.append(part)
+            else:
+                self._divert(part, obstacles)
+
+    def run(self, conflict: str, check: bool) -> Result:
+        """Solve the parts, quickest first, until one is infeasible or time is up."""
+        try:
+            for region in self.problem.regions:
+                with naming(region.name):
+                    region.function._require_region()
+                    if check:
+                        region.function._check()
+            verdict = Outcome("infeasible", message=conflict) if conflict else self._solve_parts()
+        except TimeLimitError:
+            verdict = Outcome("time_limit")
+        return self._result(verdict)
+
+    def _divert(self, part: Part, obstacles: list[str]) -> None:
+        """Send a part to HiGHS."""
+        if self.forced == "grouping" and obstacles:
+            raise ValueError(
+                f"The grouping route does not apply, since {obstacles[0]}. Leave the route out."
+            )
+        routes = choose(part.problem, self.forced) if obstacles else []
+        for k, route, why in zip(part.regions, routes, obstacles, strict=True):
+            self.choices[k] = Choice(route, "" if self.forced else why)
+        self.others.append(part)
+
+    def _solve_parts(self) -> Outcome:
+        for part in self.blocks:
+            current_run().tick()
+            if (outcome := self._group(part)).status == "infeasible":
+                return outcome
+        # Integer parts go as one, so that a time limit can leave a point for all of them.
+        parts = [part for part in self.others if not part.problem.integer.any()]
+        if integer := [part for part in self.others if part.problem.integer.any()]:
+            parts.append(join(self.problem, integer))
+        for part in parts:
+            outcome = self._hand_over(part)
+            self.outcomes.append((part, outcome))
+            if outcome.status == "infeasible":
+                return outcome
+        return combine(self.problem, self.outcomes)
+
+    def _group(self, part: Part) -> Outcome:
+        """Solve a block, or divert it if the answer does not stand for its integer variables."""
+        problem = part.problem
+        outcome, solution = by_grouping(problem)
+        if problem.integer.any() and outcome.status != "infeasible":
+            whole = None if outcome.x is None else rounded(problem, outcome.x)
+            if whole is None:
+                self._divert(part, [_not_integral(problem, outcome.x)])
+                return outcome
+            outcome = replace(outcome, x=whole)
+        self.solutions[part.regions[0]] = solution
+        self.outcomes.append((part, outcome))
+        return outcome
+
+    def _hand_over(self, part: Part) -> Outcome:
+        """Solve a part by its routes. Where generation cannot, an expansion may still."""
+        routes = [self.choices[k].route for k in part.regions]
+        try:
+            return by_highs(part.problem, routes, self.highs)
+        except (UnboundedError, PrecisionError) as error:
+            regions = part.problem.regions
+            expandable = all(has_form(region.function) for region in regions)
+            if "generation" in routes and expandable and not self.forced:
+                for k, region in zip(part.regions, regions, strict=True):
+                    form = choose_form(region.function, region.name, "auto")
+                    self.choices[k] = replace(self.choices[k], route=form)
+                return self._hand_over(part)
+            if isinstance(error, PrecisionError):
+                raise
+            raise ValueError(
+                "The generation route does not apply where a function is infinite and no upper "
+                f"bound makes up for it. Give finite capacities or side bounds. {error}"
+            ) from None
+
+    def _result(self, verdict: Outcome) -> Result:
+        problem, routes = self.problem, tuple(choice.route for choice in self.choices)
+        columns = sum(outcome.columns for _, outcome in self.outcomes)
+        cuts = sum(outcome.cuts for _, outcome in self.outcomes)
+        route: Route = next((route for route in _SLOWEST_FIRST if route in routes), "generic")
+        if route == "generic":
+            asked = "The generic route was asked for" if self.forced else "The model has no region"
+            reason = f"{asked}, so it went straight to HiGHS."
+        else:
+            k = routes.index(route)
+            reason = explain(problem.regions[k], self.choices[k], len(routes), columns, cuts)
+        optimal, x = verdict.status == "optimal", verdict.x
+        return Result(
+            status=verdict.status,
+            route=route,
+            reason=reason,
+            objective=None if x is None else float(problem.cost @ x + problem.constant),
+            bound=None if verdict.bound is None else float(verdict.bound + problem.constant),
+            x=x,
+            row_duals=verdict.row_duals,
+            reduced_costs=verdict.reduced_costs,
+            solutions=tuple(self.solutions) if optimal else (None,) * len(routes),
+            message=verdict.message,
+            routes=routes,
+            prices=verdict.prices,
+            columns=columns,
+            cuts=cuts,
+        )
+
+
+def _for_original(
+    result: Result, problem: Problem, folded: Folded, spelled: list[Spelled]
+) -> Result:
+    """Give the duals back to the rows that became bounds or regions, and drop those regions."""
+    count = len(problem.regions)
+    if result.row_duals is not None and result.reduced_costs is not None:
+        row_duals, reduced_costs = folded.unfold(result.row_duals, result.reduced_costs)
+        for found, prices in zip(spelled, result.prices[count:], strict=True):
+            rows, duals = found.duals(prices, problem.maximize)
+            row_duals[rows] += duals
+        result = replace(result, row_duals=row_duals + 0.0, reduced_costs=reduced_costs + 0.0)
+    return replace(
+        result,
+        solutions=result.solutions[:count],
+        routes=result.routes[:count],
+        prices=result.prices[:count],
+    )
+
+
+def _known(route: str | None) -> Route | None:
+    for name in (None, *get_args(Route)):
+        if route == name:
+            return name
+    raise ValueError(f"route is {route!r}. Give one of {', '.join(map(repr, get_args(Route)))}.")
+
+
+def _not_integral(problem: Problem, x: Floats | None) -> str:
+    distance = problem.integer * (1.0 if x is None else np.abs(x - x.round()))
+    return f"{problem.column_name(int(distance.argmax()))} must be an integer"
