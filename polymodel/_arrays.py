@@ -1,0 +1,40 @@
+"""Sums and sorts on arrays that several layers need."""
+
+import numpy as np
+
+from polymodel._types import Floats, Ints
+
+
+def totals(index: Ints, values: Floats, length: int) -> Floats:
+    """Sum `values` by `index`. Unlike `numpy.bincount`, this gives floats for no values too."""
+    return np.bincount(index, values, length).astype(float, copy=False)
+
+
+def running_sums(values: Floats, start: Ints | None = None) -> Floats:
+    """Return partial sums that are right to the last digit, however many terms they have.
+
+    Entry i sums the values up to and including i, from ``start[i]`` or else from the first.
+    """
+    sums = np.zeros(len(values) + 1)
+    np.cumsum(values, out=sums[1:])
+    added = np.diff(sums)
+    lost = np.zeros(len(sums))  # what the additions lost, by Knuth's two-sum
+    np.cumsum((sums[:-1] - (sums[1:] - added)) + (values - added), out=lost[1:])
+    if start is None:
+        return sums[1:] + lost[1:]
+    return (sums[1:] - sums[start]) + (lost[1:] - lost[start])
+
+
+def stable_order(keys: Floats) -> Ints:
+    """Return ``argsort(keys, kind="stable")``, by way of numpy's much faster unstable sorts."""
+    order = np.argsort(keys)
+    ranked = keys[order]
+    new = ranked[1:] != ranked[:-1]
+    return order if new.all() else by_group(np.append(0, np.cumsum(new)), order)
+
+
+def by_group(group: Ints, values: Ints) -> Ints:
+    """Sort 32-bit `values` by their `group`, and then by themselves."""
+    packed = group.astype(np.int64) << 32 | values
+    packed.sort()
+    return packed & 0xFFFFFFFF

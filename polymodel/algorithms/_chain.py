@@ -1,0 +1,68 @@
+"""The one thing that the recursions ask of a minimiser."""
+
+import copy
+from abc import ABC, abstractmethod
+from typing import Self
+
+import numpy as np
+
+from polymodel._arrays import by_group
+from polymodel._types import Bools, Floats, Ints
+from polymodel.functions._base import SetFunction
+
+
+class Chain(ABC):
+    """An ordered partition of the ground set of a submodular function f.
+
+    Each piece stands for its *minor*: f restricted to the piece, on top of all pieces before it.
+    A recursion handles a whole level at once, so array operations and oracle calls are shared.
+    """
+
+    def __init__(self, f: SetFunction) -> None:
+        self.f = f
+        #: The number of each element's piece. No piece is empty.
+        self.piece: Ints = np.zeros(len(f.ground), dtype=np.intp)
+        self.count = min(len(f.ground), 1)
+        #: How far the sum of the last minima may lie above the true one.
+        self.gap = 0.0
+
+    @abstractmethod
+    def minimise(self, members: Ints, price: Floats) -> Bools:
+        """Find the smallest minimiser of ``minor(A) - price(A)`` in each of some pieces.
+
+        `members` lists all the elements of those pieces, rising; `price` and the result follow it.
+        An infinite price forces an element in or out. Sets that tie up to rounding count as tied.
+        """
+
+    def arranged(self, piece: Ints) -> Self:
+        """Return the chain with the given pieces, numbered from 0 without a gap."""
+        chain = copy.copy(self)
+        chain.piece, chain.count = piece, int(piece.max(initial=-1)) + 1
+        return chain
+
+    def divided(self, inside: Ints) -> tuple[Self, Ints, Bools]:
+        """Split pieces into the elements `inside`, from the last `minimise`, and the rest.
+
+        Returns the new chain, and for each of its pieces the one that it came from and whether it
+        was inside.
+        """
+        half = 2 * self.piece + 1
+        half[inside] -= 1
+        exists = np.zeros(2 * self.count, dtype=bool)
+        exists[half] = True
+        halves = np.flatnonzero(exists)
+        chain = copy.copy(self)
+        chain.piece, chain.count = (np.cumsum(exists) - 1)[half], len(halves)
+        return chain, halves // 2, halves % 2 == 0
+
+    def order(self) -> Ints:
+        """Return the positions, piece by piece."""
+        return by_group(self.piece, np.arange(len(self.piece)))
+
+    def sizes(self) -> Ints:
+        """Return the number of elements in each piece."""
+        return np.bincount(self.piece, minlength=self.count)
+
+    def steps(self) -> Floats:
+        """Return the value of each piece in its minor."""
+        return self.f._steps(self.order(), np.append(0, np.cumsum(self.sizes())))

@@ -1,0 +1,57 @@
+"""The minimiser for networks: one minimum cut serves all the pieces of a chain."""
+
+import math
+from typing import Self
+
+import numpy as np
+
+from polymodel._types import Bools, Floats, Ints
+from polymodel.algorithms._chain import Chain
+from polymodel.functions._base import SetFunction
+from polymodel.functions._network import Network
+
+
+class CutChain(Chain):
+    """A chain that also knows the piece of each inner node of the network."""
+
+    def __init__(self, f: SetFunction, network: Network) -> None:
+        super().__init__(f)
+        self._network = network
+        self._level: Ints = np.zeros(0, dtype=np.intp)
+        self._minors: Network | None = None
+        self._cut = np.zeros(network.nodes, dtype=bool)
+
+    def minimise(self, members: Ints, price: Floats) -> Bools:
+        """Cut all the minors at once, with the other pieces priced out."""
+        if self._minors is None:
+            self._minors = self._network.cut_apart(self._levels())
+        prices = np.full(len(self.piece), -math.inf)
+        prices[members] = price
+        self._cut = self._minors.minimiser(prices)
+        return self._cut[members]
+
+    def arranged(self, piece: Ints) -> Self:
+        """Forget where the inner nodes were."""
+        chain = super().arranged(piece)
+        chain._level, chain._minors = piece[:0], None
+        return chain
+
+    def divided(self, inside: Ints) -> tuple[Self, Ints, Bools]:
+        """Send each inner node the way that the last cut did, if its piece splits."""
+        chain, parent, was_inside = super().divided(inside)
+        pieces = np.arange(self.count + 1)  # One more, for the nodes that no element needs.
+        first = np.searchsorted(parent, pieces)
+        last = np.maximum(np.searchsorted(parent, pieces, side="right") - 1, first)
+        chain._level = np.where(self._cut, first[self._levels()], last[self._levels()])
+        chain._level[: len(chain.piece)] = chain.piece
+        chain._minors = None
+        return chain, parent, was_inside
+
+    def steps(self) -> Floats:
+        """Read the values off the cuts, with no further flow."""
+        return self._network.steps(self._levels(), self.count)
+
+    def _levels(self) -> Ints:
+        if len(self._level) == 0:
+            self._level = self._network.levels(self.piece, self.count)
+        return self._level

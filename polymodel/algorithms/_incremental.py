@@ -1,0 +1,108 @@
+"""The grouping algorithm as Lu and Yao describe it, with its validation step repaired.
+
+The paper dissolves an invalid group and places its elements again one by one, which loses the
+optimum when several must move together. Here the set that makes a group invalid moves up as a unit.
+"""
+
+import math
+from bisect import bisect_left
+
+import numpy as np
+
+from polymodel._run import current_run
+from polymodel._types import Ints
+from polymodel.algorithms._minimisers import chain_of
+from polymodel.algorithms._program import Grouping, Program
+
+Groups = list[list[int]]
+
+
+def incremental(program: Program) -> Grouping:
+    """Solve the paper's problem, or raise `InfeasibleError`."""
+    _require_the_papers_problem(program)
+    groups = _place(program)
+    _validate(program, groups)
+    groups = [sorted(group, key=program.rank.__getitem__) for group in groups if group]
+    order, ends = _joined(groups), np.cumsum([len(group) for group in groups], dtype=np.intp)
+    leads = np.array([group[0] for group in groups], dtype=np.intp)
+    return program.fill(order, ends, leads, program.f._steps(order, np.append(0, ends)))
+
+
+def _require_the_papers_problem(program: Program) -> None:
+    f, mirrored = program.f, program.sign < 0
+
+    def refuse(reason: str) -> None:
+        raise ValueError(
+            f'method="incremental" {reason}. Use method="split", which has no such limit.'
+        )
+
+    for i in np.flatnonzero(program.cost <= 0):
+        refuse(
+            f"needs to {'minimise' if mirrored else 'maximise'} with positive costs, "
+            f"and {f.ground[i]!r} has no such cost"
+        )
+    if not np.isfinite([f._gains(program.ranked), f._gains(program.ranked[::-1])]).all():
+        refuse("needs a function whose values are all finite")
+    for i in np.flatnonzero(program.upper < math.inf):
+        alone = f._value(np.array([i]))
+        if program.upper[i] < alone - 2.0**-48 * abs(alone):
+            side = "lower" if mirrored else "upper"
+            refuse(f"takes no {side} bound that can bind, and that of {f.ground[i]!r} can")
+
+
+def _place(program: Program) -> Groups:
+    """In cost order, put each element in the first group after which it would fall short."""
+    f, run = program.f, current_run()
+    groups: Groups = []
+    placed, ends = np.zeros(0, dtype=np.intp), np.zeros(0, dtype=np.intp)
+    for element in program.ranked.tolist():
+        run.tick()
+        run.report(len(placed) / len(program.cost) / 2)
+
+        def falls_short(end: int, placed: Ints = placed, element: int = element) -> bool:
+            order = np.append(placed[:end], element)
+            height, gain = f._steps(order, np.array([0, end, end + 1]))
+            return _short(gain, program.lower[element], height)
+
+        i = bisect_left(ends.tolist(), True, key=falls_short)
+        if i == len(groups):
+            groups.append([])
+            ends = np.append(ends, len(placed))
+        groups[i].append(element)
+        placed = np.insert(placed, ends[i], element)
+        ends[i:] += 1
+    return groups
+
+
+def _validate(program: Program, groups: Groups) -> None:
+    """From the last group to the first, move up the smallest set whose floors do not fit."""
+    f, run = program.f, current_run()
+    for i in reversed(range(len(groups))):
+        run.tick()
+        run.report(1 - i / len(groups) / 2)
+        members = np.array(groups[i])
+        moving = _overdrawn(program, _joined(groups[:i]), members)
+        if len(moving) == 0:
+            continue
+        if i == 0:
+            program.refuse(moving, f._value(moving))
+        if groups[i][0] in moving:
+            moving = members
+        groups[i - 1] += moving.tolist()
+        groups[i] = members[~np.isin(members, moving)].tolist()
+
+
+def _overdrawn(program: Program, earlier: Ints, members: Ints) -> Ints:
+    piece = np.full(len(program.cost), 2)
+    piece[earlier], piece[members] = 0, 1
+    chain = chain_of(program.f).arranged(piece - piece.min())
+    members = np.sort(members)
+    return members[chain.minimise(members, program.lower[members])]
+
+
+def _short(gain: float, floor: float, height: float) -> bool:
+    return floor - gain > 2.0**-44 * abs(gain) + 2.0**-50 * abs(height)
+
+
+def _joined(groups: Groups) -> Ints:
+    return np.array([element for group in groups for element in group], dtype=np.intp)

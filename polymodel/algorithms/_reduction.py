@@ -1,0 +1,68 @@
+"""Lu and Yao's reduction of submodular minimisation to n runs of the grouping algorithm."""
+
+from functools import cached_property
+
+import numpy as np
+
+from polymodel._run import current_run
+from polymodel._types import Bools, Floats, Ints
+from polymodel.algorithms._program import Program
+from polymodel.algorithms._split import split
+from polymodel.functions._base import SetFunction
+from polymodel.functions._modular import Modular
+from polymodel.functions._network import Network
+
+
+def by_grouping(f: SetFunction) -> Bools:
+    """Return the smallest minimiser of a submodular f whose value on the empty set is 0.
+
+    Shifted by floors d and a constant, f becomes a polymatroid that holds d. With element i first,
+    the first group is then the smallest best set that holds i. Those n sets and the empty one are
+    the candidates.
+    """
+    n, run = len(f.ground), current_run()
+    everyone = np.arange(n)
+    last = np.array(
+        [f._steps(np.roll(everyone, -1 - i), np.array([n - 1, n]))[0] for i in everyone]
+    )
+    vertex = f._gains(everyone)
+    if not np.isfinite([vertex, last]).all():
+        raise ValueError('method="grouping" needs finite capacities. Use method="auto".')
+    floors = np.maximum(-last, 0)
+    # Lifted further than it need be, so that no tie with the empty set can hide a first group.
+    lift = -2 * np.minimum(vertex, 0).sum() + (np.abs(vertex).max(initial=0) or 1.0)
+    shifted = _Lifted(f + Modular._on(f._ground, floors), lift)
+
+    candidates = [everyone[:0]]
+    for i in everyone:
+        run.report(i / n)
+        program = Program(shifted, 1.0 * (everyone == i), floors, np.full(n, np.inf), False, 1.0)
+        grouping = split(program)
+        candidates.append(grouping.order[: grouping.ends[0]])
+    values = np.array([f._value(candidate) for candidate in candidates])
+    # A minimiser is the union of the candidates of its elements, and those are minimisers too.
+    good = values <= values.min() + 2.0**-44 * (
+        np.abs(values.min()) + floors.sum() + np.abs(vertex).sum()
+    )
+    best = min((c for c, ok in zip(candidates, good, strict=True) if ok), key=len)
+    return np.isin(everyone, best)
+
+
+class _Lifted(SetFunction):
+    """f plus a constant on every set but the empty one."""
+
+    def __init__(self, f: SetFunction, lift: float) -> None:
+        super().__init__(f._ground)
+        self._f, self._lift = f, lift
+
+    def _steps(self, order: Ints, cuts: Ints) -> Floats:
+        return self._f._steps(order, cuts) + self._lift * np.diff(cuts > 0)
+
+    @cached_property
+    def _network(self) -> Network | None:
+        if self._f._network is None:
+            return None
+        n = len(self._ground)
+        to_sink = np.append(np.zeros(n), self._lift)
+        hub = Network.of(n, np.arange(n), np.full(n, n), np.full(n, np.inf), to_sink)
+        return Network.sum([self._f._network, hub])

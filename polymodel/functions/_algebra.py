@@ -1,0 +1,188 @@
+"""Functions made from functions. Each keeps the structure of its parts where there is one."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from polymodel._inputs import Ground, show
+from polymodel._types import Floats, Ints
+from polymodel.functions._base import SetFunction
+from polymodel.functions._modular import Modular
+from polymodel.functions._network import Network
+from polymodel.functions._of_sum import OfSum
+
+
+class Sum(SetFunction):
+    """``f + g``, in the ground order of f."""
+
+    def __init__(self, f: SetFunction, g: SetFunction) -> None:
+        if f.ground != g.ground:
+            if odd := _unshared(f, g) + _unshared(g, f):
+                raise ValueError(
+                    f"Only one of the two functions has the labels {show(odd)}. "
+                    "A sum needs the same ground set on both sides."
+                )
+            g = Minor(g, g._ground.order(f.ground))
+        parts = [p for h in (f, g) for p in (h._parts if isinstance(h, Sum) else (h,))]
+        kinds = {part.supermodular for part in parts if part._linear is None}
+        if len(kinds) > 1:
+            raise ValueError(
+                "A submodular function plus a supermodular one is of neither kind. "
+                "Add functions of the same kind, or a Modular one."
+            )
+        super().__init__(f._ground, kinds.pop() if kinds else f.supermodular and g.supermodular)
+        self._parts: tuple[SetFunction, ...] = tuple(parts)
+
+    def _steps(self, order: Ints, cuts: Ints) -> Floats:
+        with np.errstate(invalid="ignore"):
+            return np.sum([part._steps(order, cuts) for part in self._parts], axis=0)
+
+    def _table(self) -> Floats:
+        return np.sum([part._table() for part in self._parts], axis=0)
+
+    def _check(self) -> None:
+        for part in self._parts:
+            part._check()
+
+    @property
+    def _empty(self) -> float:
+        return sum(part._empty for part in self._parts)
+
+    @cached_property
+    def _linear(self) -> Floats | None:
+        return None if self._curved else self._modular_part
+
+    @cached_property
+    def _network(self) -> Network | None:
+        networks = [part._network for part in self._curved if part._network is not None]
+        if len(networks) < len(self._curved):
+            return None
+        weights = [self._sign * p._linear for p in self._parts if p._linear is not None]
+        return Network.sum(networks + [Network.modular(w) for w in weights])
+
+    @cached_property
+    def _of_sum(self) -> OfSum | None:
+        if len(self._curved) != 1 or (curve := self._curved[0]._of_sum) is None:
+            return None
+        return replace(curve, linear=curve.linear + self._sign * self._modular_part)
+
+    @property
+    def _curved(self) -> list[SetFunction]:
+        return [part for part in self._parts if part._linear is None]
+
+    @property
+    def _modular_part(self) -> Floats:
+        return np.sum([part._linear for part in self._parts if part._linear is not None], axis=0)
+
+
+class _Derived(SetFunction):
+    """A function made from one other."""
+
+    def __init__(self, f: SetFunction, ground: Ground, supermodular: bool) -> None:
+        super().__init__(ground, supermodular)
+        self._f = f
+
+    def _check(self) -> None:
+        self._f._check()
+
+    @cached_property
+    def _linear(self) -> Floats | None:
+        return None if self._f._linear is None else self._vertex(np.arange(len(self._ground)))
+
+
+class Scaled(_Derived):
+    """``factor * f``, for a factor other than 0."""
+
+    def __init__(self, f: SetFunction, factor: float) -> None:
+        super().__init__(f, f._ground, f.supermodular != (factor < 0))
+        self._factor = factor
+
+    def _steps(self, order: Ints, cuts: Ints) -> Floats:
+        return self._factor * self._f._steps(order, cuts)
+
+    def _value(self, positions: Ints) -> float:
+        return self._factor * self._f._value(positions) + 0.0
+
+    def _table(self) -> Floats:
+        return self._factor * self._f._table()
+
+    @property
+    def _empty(self) -> float:
+        return self._factor * self._f._empty
+
+    @cached_property
+    def _network(self) -> Network | None:
+        network = self._f._network
+        return network if abs(self._factor) == 1 else network and network.scaled(abs(self._factor))
+
+    @cached_property
+    def _of_sum(self) -> OfSum | None:
+        return self._f._of_sum and self._f._of_sum.scaled(abs(self._factor))
+
+
+class Minor(_Derived):
+    """f on the positions `kept`, in that order, and on top of those `contracted` if any are given."""
+
+    def __init__(self, f: SetFunction, kept: Ints, contracted: Ints | None = None) -> None:
+        super().__init__(f, Ground(f._ground.pick(kept)), f.supermodular)
+        self._kept, self._restriction = kept, contracted is None
+        self._contracted = kept[:0] if contracted is None else contracted
+        if contracted is not None:
+            f._require_finite(contracted, "f of the set to contract")
+
+    def _steps(self, order: Ints, cuts: Ints) -> Floats:
+        order = np.append(self._contracted, self._kept[order])
+        return self._f._steps(order, len(self._contracted) + cuts)
+
+    @property
+    def _empty(self) -> float:
+        return self._f._empty if self._restriction else 0.0
+
+    @cached_property
+    def _network(self) -> Network | None:
+        return self._f._network and self._f._network.minor(self._kept, self._contracted)
+
+    @cached_property
+    def _of_sum(self) -> OfSum | None:
+        return self._f._of_sum and self._f._of_sum.minor(self._kept, self._contracted)
+
+
+class Dual(_Derived):
+    """``A -> f(E) - f(E - A)``."""
+
+    def __init__(self, f: SetFunction) -> None:
+        super().__init__(f, f._ground, not f.supermodular)
+        f._require_finite(np.arange(len(f.ground)), "f of the whole ground set")
+
+    def _steps(self, order: Ints, cuts: Ints) -> Floats:
+        backwards = np.append(self._others(order), order[cuts[0] :][::-1])
+        return self._f._steps(backwards, len(self._ground) - cuts[::-1])[::-1]
+
+    def _table(self) -> Floats:
+        table = self._f._table()
+        return table[-1] - table[::-1]
+
+    @cached_property
+    def _network(self) -> Network | None:
+        return self._f._network and self._f._network.complement()
+
+    @cached_property
+    def _of_sum(self) -> OfSum | None:
+        return self._f._of_sum and self._f._of_sum.complement()
+
+
+def scaled(f: SetFunction, factor: float) -> SetFunction:
+    """Return ``factor * f``."""
+    if factor == 0:
+        return Modular._on(f._ground, np.zeros(len(f.ground)), f.supermodular)
+    return Scaled(f, factor)
+
+
+def submodular(f: SetFunction) -> SetFunction:
+    """Return f if it is submodular, and -f if it is supermodular."""
+    return Scaled(f, -1.0) if f.supermodular else f
+
+
+def _unshared(f: SetFunction, g: SetFunction) -> list:
+    return [label for label in f.ground if label not in g._ground.index]

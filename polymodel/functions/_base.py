@@ -1,0 +1,260 @@
+"""What every set function can do, and the little that a family has to supply."""
+
+import math
+import numbers
+from collections.abc import Iterable
+from decimal import Decimal
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from polymodel._arrays import totals
+from polymodel._inputs import Ground, number
+from polymodel._run import current_run
+from polymodel._types import Floats, Ints, Label
+
+if TYPE_CHECKING:
+    from polymodel.functions._network import Network
+    from polymodel.functions._of_sum import OfSum
+
+
+class SetFunction:
+    """A submodular or supermodular function on the subsets of a ground set.
+
+    This is the type of every function in polymodel. Functions are immutable, and combine by
+    ``f + g``, ``f - g`` and ``a * f``. To define your own, use `Oracle`.
+
+    Examples
+    --------
+    >>> import polymodel as pm
+    >>> f = pm.Coverage.from_sets({"a": "pq", "b": "qr"})
+    >>> f.ground, f(["a"]), f(["a", "b"])
+    (('a', 'b'), 2.0, 3.0)
+    >>> (2 * f - pm.Modular({"a": 1, "b": 5}))(["b"])
+    -1.0
+    """
+
+    __array_ufunc__ = None  # so that a numpy number times f comes to __rmul__
+
+    def __init__(self, ground: Ground, supermodular: bool = False) -> None:
+        self._ground = ground
+        self._supermodular = supermodular
+
+    @property
+    def ground(self) -> tuple[Label, ...]:
+        """The labels of the elements, in the order that arrays follow and that breaks ties."""
+        return self._ground.labels
+
+    @property
+    def supermodular(self) -> bool:
+        """Whether the function is supermodular rather than submodular."""
+        return self._supermodular
+
+    def __call__(self, subset: Iterable[Label]) -> float:
+        """Return the value of a set of labels."""
+        return self._value(self._ground.subset(subset, "The set"))
+
+    def vertex(self, order: Iterable[Label]) -> Floats:
+        """Return the greedy vertex: what each element adds to those before it.
+
+        Parameters
+        ----------
+        order : iterable
+            Every label once, the highest priority first.
+
+        Returns
+        -------
+        numpy.ndarray
+            The marginal values, in ground order.
+
+        Examples
+        --------
+        >>> import polymodel as pm
+        >>> pm.Coverage.from_sets({"a": "pq", "b": "qr"}).vertex(["b", "a"])
+        array([1., 2.])
+        """
+        vertex = self._vertex(self._ground.order(order))
+        if not np.isfinite(vertex).all():
+            raise ValueError("This order cuts an infinite capacity, so it has no vertex.")
+        return vertex
+
+    def restrict(self, subset: Iterable[Label]) -> "SetFunction":
+        """Return the same function on the given labels alone.
+
+        Examples
+        --------
+        >>> import polymodel as pm
+        >>> pm.Coverage.from_sets({"a": "pq", "b": "qr"}).restrict(["b"]).ground
+        ('b',)
+        """
+        from polymodel.functions._algebra import Minor
+
+        return Minor(self, self._ground.subset(subset, "The set"))
+
+    def contract(self, subset: Iterable[Label]) -> "SetFunction":
+        """Return ``B -> f(subset | B) - f(subset)``, on the other labels.
+
+        Examples
+        --------
+        >>> import polymodel as pm
+        >>> pm.Coverage.from_sets({"a": "pq", "b": "qr"}).contract(["a"])(["b"])
+        1.0
+        """
+        from polymodel.functions._algebra import Minor
+
+        taken = self._ground.subset(subset, "The set")
+        return Minor(self, self._others(taken), taken)
+
+    def dual(self) -> "SetFunction":
+        """Return ``A -> f(E) - f(E - A)``, which is of the opposite kind and has the same base.
+
+        Examples
+        --------
+        >>> import polymodel as pm
+        >>> b = pm.Coverage.from_sets({"a": "pq", "b": "qr"}).dual()
+        >>> b(["a"]), b.supermodular
+        (1.0, True)
+        """
+        from polymodel.functions._algebra import Dual
+
+        return Dual(self)
+
+    def __add__(self, other: "SetFunction") -> "SetFunction":
+        from polymodel.functions._algebra import Sum
+
+        return Sum(self, other) if isinstance(other, SetFunction) else NotImplemented
+
+    def __radd__(self, other: int) -> "SetFunction":
+        return self if other == 0 else NotImplemented  # the start of sum()
+
+    def __mul__(self, factor: float) -> "SetFunction":
+        from polymodel.functions._algebra import scaled
+
+        if not isinstance(factor, numbers.Real | Decimal):
+            return NotImplemented
+        return scaled(self, number(factor, "The factor"))
+
+    __rmul__ = __mul__
+
+    def __neg__(self) -> "SetFunction":
+        return self * -1
+
+    def __sub__(self, other: "SetFunction") -> "SetFunction":
+        return self + -other if isinstance(other, SetFunction) else NotImplemented
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "SetFunction":
+        return self
+
+    def __repr__(self) -> str:
+        kind = "supermodular" if self.supermodular else "submodular"
+        return f"<{type(self).__name__}: {kind}, {len(self._ground):,} elements>"
+
+    # A family overrides `_gains` or `_steps`, whichever is natural, and gets the other.
+
+    def _gains(self, order: Ints) -> Floats:
+        """Return the marginal values along distinct positions, in that order."""
+        return self._steps(order, np.arange(len(order) + 1))
+
+    def _steps(self, order: Ints, cuts: Ints) -> Floats:
+        """Return how f grows from each prefix ``order[:cut]`` to the next. The last is all."""
+        block = np.repeat(np.arange(len(cuts) - 1), np.diff(cuts))
+        return totals(block, self._gains(order)[cuts[0] :], len(cuts) - 1)
+
+    # A family may also say more about itself. Structures describe f, or -f if f is supermodular.
+
+    @property
+    def _empty(self) -> float:
+        """The value of the empty set."""
+        return 0.0
+
+    @property
+    def _linear(self) -> Floats | None:
+        """The weights of f itself, if it is modular."""
+        return None
+
+    @cached_property
+    def _network(self) -> "Network | None":
+        return None
+
+    @cached_property
+    def _of_sum(self) -> "OfSum | None":
+        return None
+
+    def _chain(self) -> Any:
+        """Return a minimiser of the family's own, as a new `algorithms._chain.Chain`."""
+        return None
+
+    def _check(self) -> None:
+        """Test, once, whatever is submodular only on the user's word."""
+
+    def _value(self, positions: Ints) -> float:
+        return self._empty + float(self._steps(positions, np.array([0, len(positions)]))[0])
+
+    def _table(self) -> Floats:
+        """Return all 2^n values, indexed by bit mask."""
+        run, table = current_run(), np.empty(1 << len(self._ground))
+        for start, path in _covering_chains(len(self._ground)):
+            run.tick()
+            order = np.array(start + path, dtype=np.intp)
+            sizes = np.arange(len(start), len(order) + 1)
+            with np.errstate(invalid="ignore"):
+                values = self._empty + np.cumsum(self._steps(order, np.append(0, sizes)))
+            if not np.isfinite(values).all():
+                values = np.array([self._value(order[:size]) for size in sizes])
+            table[np.cumsum(np.append(0, 1 << order))[sizes]] = values
+        return table
+
+    # What algorithms build on.
+
+    @property
+    def _sign(self) -> float:
+        """The factor that makes f submodular."""
+        return -1.0 if self.supermodular else 1.0
+
+    def _vertex(self, order: Ints) -> Floats:
+        vertex = np.empty(len(order))
+        vertex[order] = self._gains(order)
+        return vertex
+
+    def _others(self, positions: Ints) -> Ints:
+        absent = np.ones(len(self._ground), dtype=bool)
+        absent[positions] = False
+        return np.flatnonzero(absent)
+
+    def _blocks(self, order: Ints, cuts: Ints) -> Ints:
+        """Return for each element the number of cuts at or before its place in `order`."""
+        block = np.full(len(self._ground), len(cuts))
+        block[order] = np.repeat(np.arange(len(cuts)), np.diff(cuts, prepend=0))
+        return block
+
+    def _require_region(self) -> None:
+        if self._empty != 0:
+            raise ValueError(
+                f"f of the empty set is {self._empty:g}, but a region needs it to be 0. "
+                "Subtract that constant from every value."
+            )
+
+    def _require_finite(self, positions: Ints, what: str) -> None:
+        """Refuse an operation that would subtract an infinite capacity."""
+        if self._network is not None and not math.isfinite(self._value(positions)):
+            raise ValueError(f"{what} is infinite. Make the capacities that it cuts finite.")
+
+
+def require_function(f: Any) -> SetFunction:
+    """Return `f`, or say how to make a set function of it."""
+    if not isinstance(f, SetFunction):
+        raise TypeError(
+            f"f is a {type(f).__name__}, not a set function. Wrap a callable as "
+            "pm.Oracle(ground, fn), or a graph as pm.Coverage or pm.GraphCut."
+        )
+    return f
+
+
+def _covering_chains(n: int) -> list[tuple[list[int], list[int]]]:
+    """Partition all subsets into the fewest chains: each a first set and the elements to add."""
+    chains: list[tuple[list[int], list[int]]] = [([], [])]
+    for i in range(n):
+        longer = [(start, [*path, i]) for start, path in chains]
+        chains = longer + [([*start, i], path[:-1]) for start, path in chains if path]
+    return chains

@@ -1,0 +1,75 @@
+"""Is a function really submodular? Search for two sets that say no."""
+
+import numpy as np
+
+from polymodel._inputs import show
+from polymodel._run import current_run
+from polymodel._types import Ints
+from polymodel.errors import NotSubmodularError
+from polymodel.functions._base import SetFunction, require_function
+from polymodel.functions._table import broken_square
+
+EXHAUSTIVE_UP_TO = 12
+SAMPLES = 48
+#: The relative error that a user's values may have.
+SLACK = 1e-10
+
+
+def check(f: SetFunction) -> None:
+    """Test that a function is submodular, or supermodular if it says so.
+
+    The test is exhaustive up to 12 elements. Above that it tries a fixed sample of pairs of sets,
+    so it can miss a rare violation. Solvers run it once on an `Oracle` unless given ``check=False``.
+
+    Parameters
+    ----------
+    f : SetFunction
+
+    Raises
+    ------
+    NotSubmodularError
+        With two sets that break the inequality.
+
+    Examples
+    --------
+    >>> import polymodel as pm
+    >>> pm.check(pm.Oracle(range(5), lambda A: min(len(A), 2)))
+    """
+    n = len(require_function(f).ground)
+    if n <= EXHAUSTIVE_UP_TO:
+        table = f._sign * f._table()
+        # A value near 0 may be the difference of larger ones, and carry their rounding.
+        floor = np.median(np.abs(table[np.isfinite(table)]))
+        square = broken_square(table, SLACK, floor)
+        if square is not None:
+            mask, i, j = square
+            common = np.flatnonzero(mask >> np.arange(n) & 1)
+            compare(f, np.append(common, i), np.append(common, j))
+        return
+    random = np.random.default_rng(0)
+    for sample in range(SAMPLES):
+        # Sizes spread over every scale, since a violation may lie among small sets or large ones.
+        first, second = (int((n / 2) ** (random.random() * (sample % 2))) for _ in range(2))
+        room = n - first - second
+        few = int((room + 1) ** random.random()) - 1
+        common = (few, room - few, int(random.integers(room + 1)))[sample % 3]
+        order = random.permutation(n)[: first + common + second]
+        compare(f, order[: first + common], order[first:])
+
+
+def compare(f: SetFunction, first: Ints, second: Ints) -> None:
+    """Raise `NotSubmodularError` if these two sets break the inequality."""
+    current_run().tick()
+    sets = first, second, np.union1d(first, second), np.intersect1d(first, second)
+    a, b, union, common = values = tuple(f._value(positions) for positions in sets)
+    if not f._sign * ((union - a) - (b - common)) > SLACK * sum(map(abs, values)):
+        return
+    kind, other, sign = ("super", "sub", ">") if f.supermodular else ("sub", "super", "<")
+    labels = [f._ground.pick(np.sort(positions)) for positions in (first, second)]
+    raise NotSubmodularError(
+        f"f is not {kind}modular: for A = {show(labels[0])} and B = {show(labels[1])}, "
+        f"f(A) + f(B) = {a:.12g} + {b:.12g} {sign} f(A | B) + f(A & B) = {union:.12g} + "
+        f"{common:.12g}. Correct the function, or declare it {other}modular if it is.",
+        (frozenset(labels[0]), frozenset(labels[1])),
+        values,
+    )

@@ -1,0 +1,58 @@
+"""Facility location: how well the best of a set of sites serves each customer."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from polymodel._arrays import totals
+from polymodel._types import Floats, Ints
+from polymodel.functions._base import SetFunction
+from polymodel.functions._graphs import read_sparse
+from polymodel.functions._network import Network
+
+
+class FacilityLocation(SetFunction):
+    """The sum, over the columns of a matrix, of the largest entry among a set of rows.
+
+    Parameters
+    ----------
+    similarity : matrix or DataFrame
+        Sparse or dense, with no negative entry. The rows are the elements.
+
+    Examples
+    --------
+    >>> import polymodel as pm
+    >>> f = pm.FacilityLocation([[3, 0], [1, 2]])
+    >>> f([1]), f([0, 1])
+    (3.0, 5.0)
+    """
+
+    def __init__(self, similarity: Any) -> None:
+        rows, columns, row, column, values = read_sparse(similarity, "similarity")
+        for i in np.flatnonzero(np.isinf(values)):
+            where = f"{rows.labels[row[i]]!r}, {columns.labels[column[i]]!r}"
+            raise ValueError(f"similarity[{where}] is infinite. Give a finite number.")
+        super().__init__(rows)
+        # Each column's entries, from the largest down. Each is worth its lead over the next.
+        order = np.lexsort((-values, column))
+        self._row, self._column, values = row[order], column[order], values[order]
+        self._followed = np.diff(self._column, append=-1) == 0
+        self._lead = values - np.roll(values, -1) * self._followed
+
+    def _steps(self, order: Ints, cuts: Ints) -> Floats:
+        # A running minimum within each column: the shift makes it start afresh at the next.
+        shift = self._column.astype(np.int64) * (len(cuts) + 1)
+        first = np.minimum.accumulate(self._blocks(order, cuts)[self._row] - shift) + shift
+        return totals(first, self._lead, len(cuts) + 1)[1:-1]
+
+    @cached_property
+    def _network(self) -> Network:
+        """Each entry is an inner node, pulled in by its row and by the entry above it."""
+        size = len(self._ground)
+        entry = size + np.arange(len(self._row))
+        above = entry[self._followed]
+        tail, head = np.append(self._row, above), np.append(entry, above + 1)
+        to_sink = np.append(np.zeros(size), self._lead)
+        return Network.of(size, tail, head, np.full(len(tail), math.inf), to_sink)

@@ -1,0 +1,122 @@
+"""Networkx graphs and matrices, read into arrays."""
+
+import sys
+from collections.abc import Iterable
+from itertools import chain
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from polymodel._arrays import totals
+from polymodel._inputs import Ground, amounts, floats
+from polymodel._types import Floats, Ints, Label
+from polymodel.functions._network import Network
+
+_ABSENT = object()
+
+
+class Digraph(NamedTuple):
+    """Nodes and arcs. An undirected edge is an arc each way."""
+
+    nodes: Ground
+    tail: Ints
+    head: Ints
+    capacity: Floats
+
+    def network(self, members: Ints) -> Network:
+        """Return the cut function on some of the nodes, with the others merged into the sink."""
+        number = np.full(len(self.nodes), -1)
+        number[members] = np.arange(len(members))
+        tail, head = number[self.tail], number[self.head]
+        inner, leaving = (tail >= 0) & (head >= 0), (tail >= 0) & (head < 0)
+        to_sink = totals(tail[leaving], self.capacity[leaving], len(members))
+        return Network.of(len(members), tail[inner], head[inner], self.capacity[inner], to_sink)
+
+
+def is_graph(G: Any) -> bool:
+    """Tell whether `G` is a networkx graph, without loading networkx to find out."""
+    networkx = sys.modules.get("networkx")
+    return networkx is not None and isinstance(G, networkx.Graph)
+
+
+def read_digraph(G: Any, capacity: Label | None) -> Digraph:
+    """Read a networkx graph, or a square matrix of capacities."""
+    if not is_graph(G):
+        rows, columns, tail, head, values = read_sparse(G, "G")
+        if rows.labels != columns.labels:
+            raise ValueError(
+                f"G is {len(rows)} by {len(columns)}. A matrix of capacities is square, "
+                "with the same labels in the same order on both sides."
+            )
+        return Digraph(rows, tail, head, np.ones(len(tail)) if capacity is None else values)
+    nodes = Ground(G)
+    adjacency = [neighbours for _, neighbours in G.adjacency()]
+    tail = np.repeat(nodes.positions((v for v, _ in G.adjacency()), "G"), list(map(len, adjacency)))
+    head = nodes.positions(chain.from_iterable(adjacency), "G")
+    edges = [edge for neighbours in adjacency for edge in neighbours.values()]
+    if G.is_multigraph():
+        tail, head = (np.repeat(ends, list(map(len, edges))) for ends in (tail, head))
+        edges = [edge for parallel in edges for edge in parallel.values()]
+    if capacity is None:
+        return Digraph(nodes, tail, head, np.ones(len(tail)))
+
+    def edge(i: int) -> str:
+        return f"edge {(nodes.labels[tail[i]], nodes.labels[head[i]])!r}"
+
+    return Digraph(nodes, tail, head, read_attribute(edges, capacity, "capacity", edge, True))
+
+
+def read_attribute(
+    records: Iterable[Any], key: Label, argument: str, name_of: Any, infinite: bool = False
+) -> Floats:
+    """Read an amount from each attribute dict, naming the first record that lacks it."""
+    values = [record.get(key, _ABSENT) for record in records]
+    for i in (i for i, value in enumerate(values) if value is _ABSENT):
+        raise ValueError(
+            f"The {name_of(i)} has no attribute {key!r}. Set it, name another with "
+            f"{argument}=, or pass {argument}=None to count each as 1."
+        )
+    return amounts(values, lambda i: f"The {key!r} of {name_of(i)}", infinite=infinite)
+
+
+def read_sparse(matrix: Any, name: str) -> tuple[Ground, Ground, Ints, Ints, Floats]:
+    """Read the labels and the positive entries of a sparse or dense matrix."""
+    if hasattr(matrix, "tocsr") and matrix.ndim == 2:
+        rows, columns = (Ground(range(length)) for length in matrix.shape)
+        merged = matrix.tocsr(copy=True)
+        merged.sum_duplicates()
+        row = np.repeat(np.arange(len(rows), dtype=np.int32), np.diff(merged.indptr))
+        column, values = merged.indices, merged.data
+    else:
+        rows, columns, dense = read_dense(matrix, name, infinite=True)
+        row, column = np.nonzero(dense)
+        values = dense[row, column]
+
+    def entry(i: int) -> str:
+        return f"{name}[{rows.labels[row[i]]!r}, {columns.labels[column[i]]!r}]"
+
+    values = amounts(values, entry, infinite=True)
+    stored = values > 0
+    return rows, columns, row[stored], column[stored], values[stored]
+
+
+def read_dense(matrix: Any, name: str, infinite: bool = False) -> tuple[Ground, Ground, Floats]:
+    """Read a matrix with its row and column labels, which only a DataFrame brings."""
+    array = matrix.toarray() if hasattr(matrix, "toarray") else matrix
+    if not isinstance(array, np.ma.MaskedArray):
+        array = np.asarray(array, dtype=None if hasattr(array, "shape") else object)
+    if array.ndim != 2:
+        raise TypeError(
+            f"{name} is a {type(matrix).__name__} with {array.ndim} dimensions. Give a "
+            f"{'networkx graph or a ' if name == 'G' else ''}matrix with rows of equal length."
+        )
+    labelled = hasattr(matrix, "columns")
+    rows = Ground(matrix.index if labelled else range(array.shape[0]))
+    columns = Ground(matrix.columns if labelled else range(array.shape[1]))
+
+    def entry(i: int) -> str:
+        row, column = divmod(i, len(columns))
+        return f"{name}[{rows.labels[row]!r}, {columns.labels[column]!r}]"
+
+    values = floats(array.ravel(), entry, none=-np.inf if infinite else None)
+    return rows, columns, values.reshape(array.shape)

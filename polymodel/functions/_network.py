@@ -1,0 +1,180 @@
+"""Set functions that are minimum cuts: the structure behind the flow kernel and the compact LP."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from polymodel._arrays import totals
+from polymodel._types import Bools, Floats, Ints
+from polymodel.kernels._cuts import Arcs, entry_steps
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """The function ``A -> min cut(S)`` over the sets S of nodes whose elements are A.
+
+    The first `size` nodes are the elements, and the rest are *inner* nodes. ``cut(S)`` is the
+    capacity of the arcs that leave S, plus ``to_sink(S)``, less ``from_source(S)``. No set of inner
+    nodes has a negative cut, so the empty set is worth 0.
+    """
+
+    size: int
+    tail: Ints
+    head: Ints
+    capacity: Floats
+    to_sink: Floats
+    from_source: Floats
+
+    @classmethod
+    def of(cls, size: int, tail: Ints, head: Ints, capacity: Floats, to_sink: Floats) -> "Network":
+        """Build a network with no source, leaving out the arcs that no cut would count."""
+        real = (tail != head) & (capacity > 0)
+        tail, head = tail[real].astype(np.int32), head[real].astype(np.int32)
+        return cls(size, tail, head, capacity[real], to_sink, np.zeros(len(to_sink)))
+
+    @classmethod
+    def modular(cls, weights: Floats) -> "Network":
+        """Return the network of ``A -> weights(A)``."""
+        none = np.zeros(0, dtype=np.int32)
+        positive, negative = np.maximum(weights, 0), np.maximum(-weights, 0)
+        return cls(len(weights), none, none, np.zeros(0), positive, negative)
+
+    @classmethod
+    def sum(cls, parts: "list[Network]") -> "Network":
+        """Lay networks on the same elements side by side."""
+        size = parts[0].size
+        shifts = np.cumsum([0] + [part.nodes - size for part in parts])
+
+        def ends(arrays: list[Ints]) -> Ints:
+            shifted = [a + (a >= size) * shift for a, shift in zip(arrays, shifts, strict=False)]
+            return np.concatenate(shifted, dtype=np.int32)
+
+        def by_node(arrays: list[Floats]) -> Floats:
+            return np.concatenate(
+                [np.sum([a[:size] for a in arrays], axis=0), *(a[size:] for a in arrays)]
+            )
+
+        return cls(
+            size,
+            ends([part.tail for part in parts]),
+            ends([part.head for part in parts]),
+            np.concatenate([part.capacity for part in parts]),
+            by_node([part.to_sink for part in parts]),
+            by_node([part.from_source for part in parts]),
+        )
+
+    @property
+    def nodes(self) -> int:
+        """The number of nodes, elements included."""
+        return len(self.to_sink)
+
+    def scaled(self, factor: float) -> "Network":
+        """Multiply by a positive number."""
+        return replace(
+            self,
+            capacity=factor * self.capacity,
+            to_sink=factor * self.to_sink,
+            from_source=factor * self.from_source,
+        )
+
+    def minor(self, kept: Ints, contracted: Ints) -> "Network":
+        """Keep some elements, in the order given, with others always in the set."""
+        price = np.full(self.size, -math.inf)
+        price[contracted] = math.inf
+        if len(contracted) or self.from_source[self.size :].any():
+            inside = self.minimiser(price)
+        else:
+            inside = np.zeros(self.nodes, dtype=bool)
+        free = np.concatenate([kept, self.size + np.flatnonzero(~inside[self.size :])])
+        side = np.where(inside, 0, 2)
+        side[free] = 1
+        parts = self.cut_apart(side)
+        number = np.zeros(self.nodes, dtype=np.int32)
+        number[free] = np.arange(len(free))
+        stays = side[parts.tail] == 1
+        tail, head = number[parts.tail[stays]], number[parts.head[stays]]
+        terminals = parts.to_sink[free], parts.from_source[free]
+        return Network(len(kept), tail, head, parts.capacity[stays], *terminals)
+
+    def complement(self) -> "Network":
+        """Return the network of ``A -> f(E - A) - f(E)``, where f(E) is finite."""
+        # Inner nodes that no finite cut holds would turn into infinite sources, so they go first.
+        finite = np.append(np.full(self.size, math.inf), np.zeros(self.nodes - self.size))
+        side = np.where(self._largest(finite), 0, 1)
+        parts = self.cut_apart(side)
+        stays = side[parts.tail] == 0
+        to_sink, from_source = (np.where(side, 0.0, a) for a in (parts.from_source, parts.to_sink))
+        arcs = parts.head[stays], parts.tail[stays], parts.capacity[stays]
+        everyone = np.arange(self.size)
+        return Network(self.size, *arcs, to_sink, from_source).minor(everyone, everyone[:0])
+
+    def cut_apart(self, level: Ints) -> "Network":
+        """Return the minors of a chain of node sets, side by side with no arc between them."""
+        start, end = level[self.tail], level[self.head]
+        within, forward = start == end, start < end
+        cut = self.capacity[forward]
+        return Network(
+            self.size,
+            self.tail[within],
+            self.head[within],
+            self.capacity[within],
+            self.to_sink + totals(self.tail[forward], cut, self.nodes),
+            self.from_source + totals(self.head[forward], cut, self.nodes),
+        )
+
+    def steps(self, level: Ints, count: int) -> Floats:
+        """Return what each of `count` levels of nodes adds to the cut of those before it."""
+        start, end = level[self.tail], level[self.head]
+        forward = start < end
+        cut = self.capacity[forward]
+        more = (
+            totals(start[forward], cut, count)[:count] + totals(level, self.to_sink, count)[:count]
+        )
+        less = (
+            totals(end[forward], cut, count)[:count]
+            + totals(level, self.from_source, count)[:count]
+        )
+        with np.errstate(invalid="ignore"):
+            return more - less
+
+    def minimiser(self, price: Floats, largest: bool = False) -> Bools:
+        """Return the nodes of the smallest or largest minimiser of ``cut(S) - price(S)``.
+
+        Prices are given for the elements, and infinite ones force an element in or out.
+        """
+        price = self._padded(price, 0.0)
+        return self._largest(price) if largest else self._smallest(price)
+
+    def entries(self, before: Floats, after: Floats, rank: Ints, steps: range) -> Ints:
+        """Return each node's step of entry, as the elements' prices rise in order of rank."""
+        prices = self._padded(before, 0.0), self._padded(after, 0.0)
+        rank = self._padded(rank, steps.stop)
+        return entry_steps(self._arcs, self.to_sink, self.from_source, *prices, rank, steps)
+
+    def levels(self, block: Ints, count: int) -> Ints:
+        """Extend the first `count` blocks of a chain of elements to minimum cuts."""
+        if self.nodes == self.size:
+            return block
+        unlimited = np.full(self.size, math.inf)
+        level = self.entries(-unlimited, unlimited, block, range(count))
+        level[: self.size] = block
+        return level
+
+    def _smallest(self, price: Floats) -> Bools:
+        before = np.where(price == math.inf, 0.0, price)
+        return self.entries(before, price, np.zeros(self.nodes, dtype=np.int32), range(1)) == 0
+
+    def _largest(self, price: Floats) -> Bools:
+        barred = self.to_sink == math.inf
+        to_sink = np.where(barred, 0.0, self.to_sink)
+        mirror = Network(self.size, self.head, self.tail, self.capacity, self.from_source, to_sink)
+        return ~mirror._smallest(np.where(barred, math.inf, -price))
+
+    def _padded(self, values: np.ndarray, fill: float) -> np.ndarray:
+        return np.append(values, np.full(self.nodes - len(values), fill, dtype=values.dtype))
+
+    @cached_property
+    def _arcs(self) -> Arcs:
+        return Arcs.gather(self.nodes, self.tail, self.head, self.capacity)

@@ -1,0 +1,71 @@
+"""Network flow: the most that a set of sources can send to one sink."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from polymodel._inputs import Ground
+from polymodel._types import Floats, Ints, Label
+from polymodel.functions._base import SetFunction
+from polymodel.functions._graphs import read_digraph
+from polymodel.functions._network import Network
+
+
+class NetworkFlow(SetFunction):
+    """The maximum flow from a set of nodes to a sink.
+
+    Parameters
+    ----------
+    G : networkx graph or matrix
+        As for `GraphCut`.
+    ground : iterable
+        The nodes that can be sources. Flow may pass through those that are not in the set.
+    sink : hashable
+        The node that receives the flow.
+    capacity : hashable or None
+        The name of the edge attribute. ``None`` counts each edge as 1. A capacity may be infinite,
+        so long as no flow is.
+
+    Examples
+    --------
+    >>> import networkx as nx
+    >>> import polymodel as pm
+    >>> G = nx.DiGraph()
+    >>> G.add_weighted_edges_from([("a", "hub", 2), ("b", "hub", 2), ("hub", "t", 3)], "capacity")
+    >>> f = pm.NetworkFlow(G, ["a", "b"], sink="t")
+    >>> f(["a"]), f(["a", "b"])
+    (2.0, 3.0)
+    """
+
+    _network: Network
+
+    def __init__(
+        self, G: Any, ground: Iterable[Label], sink: Label, capacity: Label | None = "capacity"
+    ) -> None:
+        super().__init__(Ground(ground))
+        graph, size = read_digraph(G, capacity), len(self._ground)
+        (target,) = graph.nodes.positions([sink], "sink")
+        sources = graph.nodes.positions(self.ground, "ground")
+        if target in sources:
+            raise ValueError(f"The sink {sink!r} is in ground. Leave it out.")
+        # Each element is a node of its own with an unlimited arc to its place in the graph.
+        inner = graph.network(np.delete(np.arange(len(graph.nodes)), target))
+        self._network = Network.of(
+            size,
+            np.append(np.arange(size), size + inner.tail),
+            size + np.append(sources - (sources > target), inner.head),
+            np.append(np.full(size, math.inf), inner.capacity),
+            np.append(np.zeros(size), inner.to_sink),
+        )
+        if np.isinf(graph.capacity).any() and math.isinf(self._value(np.arange(size))):
+            gains = self._gains(np.arange(size))
+            raise ValueError(
+                f"The flow from {self.ground[int(np.isfinite(gains).argmin())]!r} to the sink is "
+                "infinite. Give some edge on each path a finite capacity."
+            )
+
+    def _steps(self, order: Ints, cuts: Ints) -> Floats:
+        level = self._network.levels(self._blocks(order, cuts), len(cuts))
+        return self._network.steps(level, len(cuts))[1:]

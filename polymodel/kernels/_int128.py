@@ -1,0 +1,62 @@
+"""Just enough of a 128-bit integer for numba: arrays, sums, differences and comparisons."""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, models, overload, register_model, typeof_impl
+
+from polymodel.kernels._numbers import Int128Array
+
+_I128 = ir.IntType(128)
+
+
+class Int128(types.Type):
+    """The numba type of an entry of an `Int128Array`."""
+
+    def __init__(self) -> None:
+        super().__init__(name="polymodel_int128")
+
+
+@register_model(Int128)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Int128) -> None:
+        super().__init__(manager, numba_type, _I128)
+
+
+@typeof_impl.register(Int128Array)
+def _typeof(array: Int128Array, context: Any) -> Any:
+    return types.Array(Int128(), 1, "C")
+
+
+def _define(operation: Callable[..., Any], result: Any, emit: Callable[..., Any]) -> None:
+    """Overload a binary operator whose right side may also be an ordinary integer."""
+
+    @intrinsic
+    def instruction(typing_context: Any, left: Any, right: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+            return emit(builder, *(builder.sext(operand, _I128) for operand in operands))
+
+        return result(left, right), generate
+
+    def choose(left, right):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
+        if isinstance(left, Int128):
+            return lambda left, right: instruction(left, right)
+        return None
+
+    overload(operation, jit_options={"_nrt": False})(choose)
+
+
+def _comparison(symbol: str) -> Callable[..., Any]:
+    return lambda builder, left, right: builder.icmp_signed(symbol, left, right)
+
+
+_define(operator.add, Int128(), ir.IRBuilder.add)
+_define(operator.iadd, Int128(), ir.IRBuilder.add)
+_define(operator.sub, Int128(), ir.IRBuilder.sub)
+_define(operator.isub, Int128(), ir.IRBuilder.sub)
+_define(operator.lt, types.boolean, _comparison("<"))
+_define(operator.gt, types.boolean, _comparison(">"))
+_define(operator.le, types.boolean, _comparison("<="))
