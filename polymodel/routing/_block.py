@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from polymodel import algorithms
+
 from polymodel._types import Floats, Ints
+from polymodel.algorithms import _optimize
 from polymodel.algorithms._solution import Solution
 from polymodel.routing._bounds import SideBounds
 from polymodel.routing._problem import Problem, Region, naming
@@ -45,7 +46,7 @@ class Block:
         region, bounds = self.region, self.bounds
         worth = np.zeros(len(region))
         worth[self.elements] = cost / self.slopes
-        optimize = algorithms.maximize if maximize else algorithms.minimize
+        optimize = _optimize.maximize if maximize else _optimize.minimize
         with naming(region.name):
             solution = optimize(
                 region.function, worth + 0.0, bounds.lower, bounds.upper, region.base, check=False

@@ -138,6 +138,12 @@ def excess(function: SetFunction, base: bool, y: Floats) -> float:
     return max(0.0, float(gap), float(most_violated(function, y)[1]))
 
 
+def noise_unit(x: Floats, bounds: list[Floats], functions: list[SetFunction]) -> float:
+    """Return a size against which to measure noise in a variable that should be zero."""
+    data = magnitudes(*bounds, np.array([_step(function) for function in functions]))
+    return max(np.abs(x).sum() / max(len(x), 1), data.min() if len(data) else 1.0)
+
+
 def _outside_region(region: Region, x: Floats) -> float:
     if len(region) == 0:
         return 0.0
@@ -157,15 +163,8 @@ def _outside(values: Floats, lower: Floats, upper: Floats, sizes: Floats) -> flo
 
 
 def _unit(problem: Problem, x: Floats) -> float:
-    """Return a size against which to measure noise in a variable that should be zero."""
-    data = magnitudes(
-        problem.lower,
-        problem.upper,
-        problem.row_lower,
-        problem.row_upper,
-        np.array([_step(region.function) for region in problem.regions]),
-    )
-    return max(np.abs(x).sum() / max(len(x), 1), data.min() if len(data) else 1.0)
+    bounds = [problem.lower, problem.upper, problem.row_lower, problem.row_upper]
+    return noise_unit(x, bounds, [region.function for region in problem.regions])
 
 
 def _step(function: SetFunction) -> float:

@@ -1,0 +1,157 @@
+"""Solve one problem by the grouping solver and by a general one, and compare."""
+
+import time
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from polymodel._types import Floats
+from polymodel.cvxpy._constraint import Polymatroid
+from polymodel.cvxpy._internals import NAME, set_value
+from polymodel.routing import Answer, CrossCheck, noise_unit, reference_form
+
+#: HiGHS calls an integer solution optimal within 0.01%, which would show as a disagreement.
+_EXACT: dict[str, dict[str, Any]] = {"HIGHS": {"mip_rel_gap": 0.0, "mip_abs_gap": 0.0}}
+_TIME_LIMITS = dict.fromkeys(["HIGHS", "CLARABEL", "OSQP"], "time_limit") | {
+    "SCS": "time_limit_secs"
+}
+
+
+def cross_check(
+    problem: cp.Problem,
+    solver: str = "HIGHS",
+    *,
+    time_limit: float | None = None,
+    options: Mapping[str, Any] | None = None,
+    check: bool = True,
+) -> CrossCheck:
+    """Solve a problem by ``"grouping"`` and by a general solver, and compare the answers.
+
+    The general solver gets every subset row, or the compact form of a region of more than 20
+    elements. Both work on copies, so the problem and its variables keep their values.
+
+    Parameters
+    ----------
+    problem : cvxpy.Problem
+    solver : str, default "HIGHS"
+        The name of the general solver.
+    time_limit : float, optional
+        Seconds for each solver.
+    options : mapping, optional
+        Options for the general solver.
+    check : bool, default True
+        Test each `Oracle` for submodularity first.
+
+    Returns
+    -------
+    CrossCheck
+        It prints as a table. ``agree`` says whether status, objective and feasibility match; the
+        points are not compared, since optima need not be unique.
+
+    Raises
+    ------
+    TooLargeError
+        If a region has more than 20 elements and no compact form.
+
+    Examples
+    --------
+    >>> import cvxpy as cp
+    >>> import polymodel as pm
+    >>> from polymodel.cvxpy import cross_check, polymatroid
+    >>> f = pm.Coverage.from_sets({"a": [1, 2], "b": [2, 3]})
+    >>> x = cp.Variable(2)
+    >>> cross_check(cp.Problem(cp.Maximize(3 * x[0] + x[1]), [polymatroid(x, f)])).agree
+    True
+    """
+    if not isinstance(problem, cp.Problem):
+        raise TypeError(f"problem is a {type(problem).__name__}. Give a cvxpy.Problem.")
+    name = str(solver).upper()
+    settings = _settings(name, time_limit) | dict(options or {})
+    ours, theirs = _copy(problem), _copy(problem)
+    forms = [c._region.form for c in theirs.constraints if isinstance(c, Polymatroid)]
+    status, seconds = _solve(ours, NAME, {"time_limit": time_limit, "check": check})
+    route = (ours.solver_stats.extra_stats or {}).get("route", "generic")
+    return CrossCheck(
+        _answer(ours, "grouping", route, status, seconds),
+        _answer(theirs, name, min(forms, default="generic"), *_solve(theirs, name, settings)),
+    )
+
+
+def _settings(name: str, time_limit: float | None) -> dict[str, Any]:
+    others = [solver for solver in cp.installed_solvers() if solver != NAME]
+    if name not in others:
+        raise ValueError(
+            f"A cross-check needs a second solver, not {name!r}. Give one of {others}."
+        )
+    if time_limit is None:
+        return _EXACT.get(name, {})
+    if name not in _TIME_LIMITS:
+        raise ValueError(f"time_limit is not known for {name}. Give its own limit in options.")
+    return _EXACT.get(name, {}) | {_TIME_LIMITS[name]: time_limit}
+
+
+def _copy(problem: cp.Problem) -> cp.Problem:
+    """Return the problem on new variables, with each region in the form for a cross-check."""
+    twins = {id(v): cp.Variable(v.shape, v.name(), **v.attributes) for v in problem.variables()}
+    constraints = []
+    for original in problem.constraints:
+        copy = original.tree_copy(twins).set_label(original.label)
+        if isinstance(copy, Polymatroid):
+            copy = copy._in_form(reference_form(copy._region.function, copy._title))
+        constraints.append(copy)
+    return cp.Problem(problem.objective.tree_copy(twins), constraints)
+
+
+def _solve(problem: cp.Problem, solver: str, settings: dict[str, Any]) -> tuple[str, float]:
+    """Return the status, in routing's words, and the seconds taken."""
+    start = time.perf_counter()
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        problem.solve(solver=solver, **settings)
+        status = problem.status
+        if status == cp.settings.INFEASIBLE_OR_UNBOUNDED:
+            search = cp.Problem(cp.Minimize(0), problem.constraints)
+            search.solve(solver=solver, **settings)
+            status = cp.UNBOUNDED if search.status == cp.OPTIMAL else search.status
+    status = "time_limit" if status == cp.USER_LIMIT else status.removesuffix("_inaccurate")
+    return status, time.perf_counter() - start
+
+
+def _answer(problem: cp.Problem, solver: str, route: str, status: str, seconds: float) -> Answer:
+    """Measure the point that a solve left in the variables."""
+    variables = problem.variables()
+    if status not in ("optimal", "time_limit") or any(v.value is None for v in variables):
+        return Answer(solver, route, status, None, None, seconds)
+    constraints = problem.constraints + [c for v in variables for c in v.domain]
+    regions = [c._region.function for c in constraints if isinstance(c, Polymatroid)]
+    point = np.concatenate([np.zeros(0), *(np.abs(v.value).ravel() for v in variables)])
+    numbers = [np.ravel(arg.value) for c in constraints for arg in c.args if arg.is_constant()]
+    expressions = [problem.objective.expr, *(getattr(c, "expr", c.args[0]) for c in constraints)]
+    size, *sizes = _sizes(expressions, variables, noise_unit(point, numbers, regions))
+    violations = [
+        c.violation() / np.maximum(terms.sum() if isinstance(c, Polymatroid) else terms, 1e-300)
+        for c, terms in zip(constraints, sizes, strict=True)
+    ]
+    integers = [v for v in variables if v.attributes["integer"] or v.attributes["boolean"]]
+    violations += [np.abs(v.project(v.value) - v.value) for v in integers]
+    worst = max((float(np.max(v, initial=0.0)) for v in violations), default=0.0)
+    return Answer(solver, route, status, float(problem.value), worst, seconds, float(size))
+
+
+def _sizes(expressions: list[Any], variables: list[cp.Variable], unit: float) -> list[Floats]:
+    """Estimate the size of the terms in each expression, by how far it moves with the variables."""
+    point = [v.value for v in variables]
+    values = [np.asarray(expression.value) for expression in expressions]
+    sizes = [np.zeros(value.shape) for value in values]
+    random = np.random.default_rng(0)
+    for _ in range(3):
+        for variable, value in zip(variables, point, strict=True):
+            set_value(variable, value + (abs(value) + unit) * random.uniform(-2, 2, variable.shape))
+        with np.errstate(invalid="ignore"):
+            moves = (abs(e.value - value) for e, value in zip(expressions, values, strict=True))
+            sizes = list(map(np.fmax, sizes, moves))
+    for variable, value in zip(variables, point, strict=True):
+        set_value(variable, value)
+    return sizes
