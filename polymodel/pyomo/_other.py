@@ -1,0 +1,154 @@
+"""Solve with another of Pyomo's solvers, on a model whose regions are already expanded."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.common.errors import InfeasibleConstraintException
+from pyomo.common.modeling import unique_component_name
+from pyomo.contrib.appsi import base as appsi
+from pyomo.contrib.solver.common.base import LegacySolverWrapper
+from pyomo.contrib.solver.common.results import SolutionStatus, legacy_termination_condition_map
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.PyomoModel import ModelSolutions
+from pyomo.opt import TerminationCondition
+from pyomo.repn import generate_standard_repn
+from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
+
+from polymodel._run import current_run
+from polymodel.errors import PolymodelError
+from polymodel.pyomo._load import load_suffixes
+from polymodel.pyomo._read import active_objective
+from polymodel.routing._problem import Status
+
+_STATUS: dict[TerminationCondition, Status] = {
+    TerminationCondition.optimal: "optimal",
+    TerminationCondition.locallyOptimal: "optimal",
+    TerminationCondition.globallyOptimal: "optimal",
+    TerminationCondition.infeasible: "infeasible",
+    TerminationCondition.unbounded: "unbounded",
+    TerminationCondition.maxTimeLimit: "time_limit",
+}
+
+
+@dataclass(frozen=True)
+class _Attempt:
+    condition: TerminationCondition
+    #: Loads the point that the solver found. None if it found no feasible one.
+    load: Callable[[], None] | None
+
+
+class OtherSolver:
+    """One of Pyomo's solvers, by name, with statuses returned and never raised."""
+
+    def __init__(self, name: str, options: Mapping[str, Any] | None, tee: bool = False) -> None:
+        if not isinstance(name, str):
+            raise TypeError(f"solver is a {type(name).__name__}. Give a name, such as 'highs'.")
+        self.name, self._options, self._tee = name, dict(options or {}), tee
+        if not pyo.SolverFactory(name).available(exception_flag=False):
+            raise ValueError(
+                f"Pyomo has no solver {name!r} on this machine. Install it, or use 'grouping' or "
+                "'highs', which are always there."
+            )
+
+    def solve(self, model: BlockData) -> tuple[Status, float | None]:
+        """Solve within the current time limit, load any point, and return status and objective."""
+        objective = active_objective(model)
+        with _no_preference(model) if objective is None else nullcontext():
+            attempt = self._attempt(model)
+            status = self._status(model, attempt.condition)
+            if attempt.load is None or status not in ("optimal", "time_limit"):
+                return status, None
+            attempt.load()
+        return status, 0.0 if objective is None else _value(objective)
+
+    def _status(self, model: BlockData, condition: TerminationCondition) -> Status:
+        if condition == TerminationCondition.infeasibleOrUnbounded:
+            with _no_preference(model):  # Now it cannot be unbounded.
+                condition = self._attempt(model).condition
+            if condition == TerminationCondition.infeasibleOrUnbounded:
+                return "infeasible"
+            if _STATUS.get(condition) == "optimal":
+                return "unbounded"
+        if condition not in _STATUS:
+            raise PolymodelError(
+                f"The solver {self.name!r} stopped with the condition '{condition}'. "
+                "Pass tee=True to see its log."
+            )
+        return _STATUS[condition]
+
+    def _attempt(self, model: BlockData) -> _Attempt:
+        """Call a new solver object, past any classic wrapper, since those can lose duals."""
+        solver = pyo.SolverFactory(self.name)
+        for name, value in self._options.items():
+            solver.options[name] = value
+        left = current_run().remaining
+        seconds = None if math.isinf(left) else left
+        try:
+            if isinstance(solver, LegacySolverWrapper):
+                return self._attempt_new(super(LegacySolverWrapper, solver), model, seconds)
+            if isinstance(solver, appsi.LegacySolverInterface):
+                return self._attempt_appsi(solver, model, seconds)
+            return self._attempt_classic(solver, model, seconds)
+        except InfeasibleConstraintException:  # A file writer met a false constant row.
+            return _Attempt(TerminationCondition.infeasible, None)
+
+    def _attempt_new(self, solver: Any, model: BlockData, seconds: float | None) -> _Attempt:
+        results = solver.solve(
+            model,
+            tee=self._tee,
+            time_limit=seconds,
+            load_solutions=False,
+            raise_exception_on_nonoptimal_result=False,
+        )
+        condition = legacy_termination_condition_map.get(
+            results.termination_condition, TerminationCondition.unknown
+        )
+        found = results.solution_status in (SolutionStatus.optimal, SolutionStatus.feasible)
+        return _Attempt(condition, partial(_load, model, results) if found else None)
+
+    def _attempt_appsi(self, solver: Any, model: BlockData, seconds: float | None) -> _Attempt:
+        config = solver.config
+        config.stream_solver, config.time_limit, config.load_solution = self._tee, seconds, False
+        results = super(appsi.LegacySolverInterface, solver).solve(model)
+        condition = appsi.legacy_termination_condition_map[results.termination_condition]
+        found = results.best_feasible_objective is not None
+        return _Attempt(condition, partial(_load, model, results) if found else None)
+
+    def _attempt_classic(self, solver: Any, model: BlockData, seconds: float | None) -> _Attempt:
+        if isinstance(solver, PersistentSolver):
+            solver.set_instance(model)
+        limit = {} if seconds is None else {"timelimit": seconds}
+        results = solver.solve(model, tee=self._tee, load_solutions=False, **limit)
+        # Not model.solutions, which would keep the expansion's rows after they are gone.
+        load = partial(ModelSolutions(model).load_from, results)
+        return _Attempt(results.solver.termination_condition, load if results.solution else None)
+
+
+def _load(model: BlockData, results: Any) -> None:
+    results.solution_loader.load_vars()
+    load_suffixes(model, results.solution_loader)
+
+
+@contextmanager
+def _no_preference(model: BlockData) -> Iterator[None]:
+    """Put a constant in place of the objective, or of none, which some solvers cannot take."""
+    objective, name = active_objective(model), unique_component_name(model, "feasibility")
+    model.add_component(name, pyo.Objective(expr=0))
+    try:
+        if objective is not None:
+            objective.deactivate()
+        yield
+    finally:
+        model.del_component(name)
+        if objective is not None:
+            objective.activate()
+
+
+def _value(objective: Any) -> float:
+    """Evaluate an objective, in which a variable with no effect may have got no value."""
+    return float(pyo.value(generate_standard_repn(objective.expr).to_expression()))
