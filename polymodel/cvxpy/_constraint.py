@@ -96,11 +96,16 @@ class Polymatroid(cp.Constraint):
         return self._solution
 
     @property
+    def expr(self) -> cp.Expression:
+        """The elements, as a vector in ground order."""
+        return self.args[0]
+
+    @property
     def residual(self) -> float | None:
         """The most that a subset constraint or a side bound is broken by, or None without values."""
         if any(arg.value is None for arg in self.args):
             return None
-        y = np.asarray(self.args[0].value, dtype=float)
+        y = np.asarray(self.expr.value, dtype=float)
         lower, upper = self._bounds()
         outside = np.maximum(lower - y, y - upper).max(initial=0.0)
         return max(float(outside), excess(self._region.function, self._region.base, y))
@@ -147,7 +152,7 @@ class Polymatroid(cp.Constraint):
 
     def _marked(self) -> tuple[cp.Constraint, list[cp.Constraint]]:
         """Compile for our solver, which finds the marker among the columns."""
-        return self.args[0] == Marker(self), []
+        return cp.constraints.Equality(self.expr, Marker(self)), []
 
     def _expanded(self) -> tuple[cp.Constraint, list[cp.Constraint]]:
         """Compile for any other solver. The dual of the first constraint is the whole's."""
@@ -170,7 +175,8 @@ class Polymatroid(cp.Constraint):
             (region.lower > -np.inf, lambda i: (y - lower)[i] >= region.lower[i]),
             (region.upper < np.inf, lambda i: (y - upper)[i] <= region.upper[i]),
         ]
-        return x == y, [write(np.flatnonzero(which)) for which, write in sides if which.any()]
+        written = [write(np.flatnonzero(which)) for which, write in sides if which.any()]
+        return cp.constraints.Equality(x, y), written
 
 
 class Marker(cp.Variable):

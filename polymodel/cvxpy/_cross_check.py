@@ -128,7 +128,7 @@ def _answer(problem: cp.Problem, solver: str, route: str, status: str, seconds: 
     regions = [c._region.function for c in constraints if isinstance(c, Polymatroid)]
     point = np.concatenate([np.zeros(0), *(np.abs(v.value).ravel() for v in variables)])
     numbers = [np.ravel(arg.value) for c in constraints for arg in c.args if arg.is_constant()]
-    expressions = [problem.objective.expr, *(getattr(c, "expr", c.args[0]) for c in constraints)]
+    expressions = [problem.objective.expr, *(_body(c) for c in constraints)]
     size, *sizes = _sizes(expressions, variables, noise_unit(point, numbers, regions))
     violations = [
         c.violation() / np.maximum(terms.sum() if isinstance(c, Polymatroid) else terms, 1e-300)
@@ -138,6 +138,10 @@ def _answer(problem: cp.Problem, solver: str, route: str, status: str, seconds: 
     violations += [np.abs(v.project(v.value) - v.value) for v in integers]
     worst = max((float(np.max(v, initial=0.0)) for v in violations), default=0.0)
     return Answer(solver, route, status, float(problem.value), worst, seconds, float(size))
+
+
+def _body(constraint: cp.Constraint) -> cp.Expression:
+    return constraint.args[0] if isinstance(constraint, cp.FiniteSet) else constraint.expr
 
 
 def _sizes(expressions: list[Any], variables: list[cp.Variable], unit: float) -> list[Floats]:

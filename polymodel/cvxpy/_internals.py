@@ -131,10 +131,7 @@ class Grouping(ConicSolver):
             return failure_solution(reply.status, attr)
         # After a time limit CVXPY wants a point even if there is none. Unpacking clears it again.
         x = np.zeros(len(compiled.cost)) if reply.x is None else reply.x
-        duals = {}
-        for constraint, first in compiled.constraints if reply.duals is not None else ():
-            values = reply.duals[first : first + constraint.size]
-            duals[constraint.id] = float(values[0]) if constraint.size == 1 else values
+        duals = None if reply.duals is None else _by_constraint(reply.duals, compiled)
         value = compiled.cost @ x + compiled.constant
         return Solution(reply.status, value, {inverse_data[self.VAR_ID]: x}, duals, attr)
 
@@ -150,19 +147,13 @@ def install(
     """
     solver = SOLVER_MAP_CONIC[NAME] = Grouping(answer)
 
-    def canonicalize(node: Any, args: list[Any], **context: Any) -> tuple[Any, list[Any]]:
-        node = node.copy(args)
-        if "solver_context" not in context:  # bisection, which compiles each step afresh
-            return node, []
-        ours = getattr(context["solver_context"], "solver_name", None) == NAME
-        return node._marked() if ours else node._expanded()
-
     @functools.wraps(_construct_chain)
-    def construct_chain(problem: cp.Problem, *args: Any, **settings: Any) -> Any:
-        if str(settings.get("solver")).upper() != NAME:
-            return _construct_chain(problem, *args, **settings)
+    def construct_chain(problem: cp.Problem, *args: Any, **named: Any) -> Any:
+        outline = _outline(problem, constraint)
+        if str(named.get("solver")).upper() != NAME:
+            return _construct_chain(outline, *args, **named)
         try:
-            chain = _construct_chain(problem, *args, **(settings | {"solver": solver}))
+            chain = _construct_chain(outline, *args, **(named | {"solver": solver}))
         except cp.SolverError:
             explain(problem)
             raise
@@ -184,7 +175,7 @@ def install(
             if isinstance(node, constraint):
                 node._solution = reply.solutions.get(node.id) if reply else None
 
-    CANON_METHODS[constraint] = canonicalize
+    CANON_METHODS[constraint] = _canonicalize
     cp.Problem._construct_chain = construct_chain  # type: ignore[method-assign]
     cp.Problem.unpack = unpack  # type: ignore[method-assign]
 
@@ -192,6 +183,26 @@ def install(
 def set_value(variable: cp.Variable, value: Any) -> None:
     """Give a variable a value, even one that its attributes rule out."""
     variable.save_value(value)
+
+
+def _canonicalize(node: Any, args: list[Any], **context: Any) -> tuple[Any, list[Any]]:
+    node = node.copy(args)
+    if "solver_context" not in context:  # bisection, which compiles each of its steps afresh
+        return node, []
+    ours = getattr(context["solver_context"], "solver_name", None) == NAME
+    return node._marked() if ours else node._expanded()
+
+
+def _outline(problem: cp.Problem, constraint: Any) -> cp.Problem:
+    """Return the problem that a chain is chosen for, with a linear row for each of our constraints.
+
+    CVXPY takes a constraint of an unknown type for a cone, which would rule out its QP solvers.
+    """
+    nodes = problem.constraints
+    if not any(isinstance(node, constraint) for node in nodes):
+        return problem
+    rows = [sum(node.args) == 0 if isinstance(node, constraint) else node for node in nodes]
+    return cp.Problem(problem.objective, rows)
 
 
 def _compiled(source: cp.Problem, data: Any) -> Compiled:
@@ -220,3 +231,10 @@ def _compiled(source: cp.Problem, data: Any) -> Compiled:
         variables=sorted(columns, key=lambda pair: pair[1]),
         constraints=list(zip(program.constraints, firsts, strict=False)),
     )
+
+
+def _by_constraint(duals: Floats, compiled: Compiled) -> dict[int, Any]:
+    return {
+        node.id: float(duals[first]) if node.size == 1 else duals[first : first + node.size]
+        for node, first in compiled.constraints
+    }

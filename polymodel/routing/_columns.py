@@ -136,6 +136,7 @@ class _Master:
         if self.x is None or self.proof is None:
             return np.inf
         size = max(np.abs(self.problem.cost) @ np.abs(self.x), self.proof.size)
+        size += 1e-6 * min(np.abs(self._costs)[np.nonzero(self._costs)], default=0.0)
         return (self.value - self.proof.bound) / size if size else 0.0
 
     def _restricted(self) -> Problem:
@@ -185,12 +186,13 @@ class _Master:
     def _price(self, prices: _Prices) -> _Proof:
         problem = self.problem
         reduced = problem.cost - prices.rows @ problem.matrix
+        terms = np.abs(problem.cost) + np.abs(prices.rows) @ abs(problem.matrix)
         bound, size, optima = prices.value, 0.0, []
         for block in self.pool.blocks:
             cost = block.bounded(reduced[block.columns])
             optima.append(block.solve(cost, maximize=False))
             bound += cost @ optima[-1].x
-            size += np.abs(cost) @ np.abs(optima[-1].x)
+            size += terms[block.columns] @ np.abs(optima[-1].x)
         return _Proof(bound, size, prices, optima)
 
     def _report(self) -> None:

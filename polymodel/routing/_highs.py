@@ -30,6 +30,10 @@ _DEFAULTS = {
 _GRACE = 0.25
 _POLL = 0.05
 
+#: What the thread that runs HiGHS reports: a line of its log, an error, or that it has finished.
+_News = str | BaseException | Literal[True]
+
+_OK = highspy.HighsStatus.kOk
 _Model = highspy.HighsModelStatus
 _STATUSES: dict[Any, Status] = {
     _Model.kOptimal: "optimal",
@@ -108,15 +112,17 @@ class Highs:
 
         ``"unbounded"`` may also mean infeasible.
         """
-        remaining = current_run().remaining
-        if remaining == 0:
+        if current_run().remaining == 0:
             return Outcome("time_limit")
         solver = self._configured()
+        news: SimpleQueue[_News] = SimpleQueue()
+        if self.log is not None:
+            solver.cbLogging.subscribe(lambda event: news.put(event.message))
         _load(solver, problem)
         solver.setOptionValue("time_limit", current_run().remaining)
         if start is not None and start.basis is not None:
             solver.setBasis(start.fitted(*problem.matrix.shape))
-        if not self._wait_for(solver):
+        if not self._wait_for(solver, news):
             return Outcome("time_limit")
         if start is not None:
             basis = solver.getBasis()
@@ -145,12 +151,11 @@ class Highs:
                 )
         return solver
 
-    def _wait_for(self, solver: Any) -> bool:
+    def _wait_for(self, solver: Any, news: SimpleQueue[_News]) -> bool:
         """Run HiGHS in a thread, so that this one stays free to hear Ctrl-C and watch the clock.
 
         Return whether it finished. One that did not has been told to stop, and soon will.
         """
-        news: SimpleQueue[str | BaseException | Literal[True]] = SimpleQueue()
 
         def work() -> None:
             try:
@@ -161,8 +166,6 @@ class Highs:
             finally:
                 highspy.Highs.resetGlobalScheduler(False)
 
-        if self.log is not None:
-            solver.cbLogging.subscribe(lambda event: news.put(event.message))
         solver.HandleUserInterrupt = True
         deadline = current_run().deadline + _GRACE
         Thread(target=work, name="polymodel-highs").start()
@@ -183,29 +186,24 @@ class Highs:
             solver.cancelSolve()
 
 
-_OK = highspy.HighsStatus.kOk
-
-
 def _load(solver: Any, problem: Problem) -> None:
     matrix = problem.matrix
-    status = solver.passModel(
-        matrix.shape[1],
-        matrix.shape[0],
+    height, width = matrix.shape
+    no_entries = 0, np.zeros(width, dtype=np.int32), np.zeros(0, dtype=np.int32), np.zeros(0)
+    entries = (
         matrix.nnz,
-        int(highspy.MatrixFormat.kRowwise),
-        int(problem.sense),
-        0.0,
-        problem.cost,
-        problem.lower,
-        problem.upper,
-        problem.row_lower,
-        problem.row_upper,
-        matrix.indptr.astype(np.int32, copy=False),
-        matrix.indices.astype(np.int32, copy=False),
+        matrix.indptr.astype(np.int32),
+        matrix.indices.astype(np.int32),
         matrix.data,
-        problem.integer.astype(np.int32),
     )
-    if status == highspy.HighsStatus.kError:
+    integers = np.flatnonzero(problem.integer).astype(np.int32)
+    statuses = (
+        solver.changeObjectiveSense(highspy.ObjSense(int(problem.sense))),
+        solver.addCols(width, problem.cost, problem.lower, problem.upper, *no_entries),
+        solver.addRows(height, problem.row_lower, problem.row_upper, *entries),
+        solver.changeColsIntegrality(len(integers), integers, np.ones(len(integers), np.uint8)),
+    )
+    if highspy.HighsStatus.kError in statuses:
         raise HighsError("it refused the numbers")
 
 

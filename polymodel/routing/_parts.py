@@ -7,7 +7,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from polymodel._types import Ints
-from polymodel.routing._problem import Outcome, Problem
+from polymodel.routing._problem import Outcome, Problem, canonical
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +97,7 @@ def _part(problem: Problem, columns: Ints, rows: Ints, regions: list[int], posit
 
     def renumbered(matrix: csr_array) -> csr_array:
         shape = (matrix.shape[0], len(columns))
-        return csr_array((matrix.data, position[matrix.indices], matrix.indptr), shape)
+        return canonical(csr_array((matrix.data, position[matrix.indices], matrix.indptr), shape))
 
     chosen = (problem.regions[k] for k in regions)
     piece = replace(

@@ -79,7 +79,7 @@ class Problem:
 
     def with_rows(self, blocks: list[csr_array], lower: Floats, upper: Floats) -> "Problem":
         """Return the problem with further rows: `blocks` side by side, then zeros."""
-        rows = widened(hstack(blocks, format="csr"), len(self.cost))
+        rows = widened(canonical(hstack(blocks, format="csr")), len(self.cost))
         return replace(
             self,
             matrix=vstack([self.matrix, rows], format="csr"),
@@ -144,6 +144,17 @@ class Outcome:
     message: str = ""
     columns: int = 0
     cuts: int = 0
+
+
+def canonical(matrix: csr_array) -> csr_array:
+    """Return a copy with sorted indices, and neither repeats nor stored zeros.
+
+    SciPy sorts any other matrix in place when it likes, which would ruin one that shares an array.
+    """
+    matrix = csr_array(matrix, dtype=float, copy=True)
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    return matrix
 
 
 def widened(matrix: csr_array, width: int) -> csr_array:

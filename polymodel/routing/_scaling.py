@@ -63,7 +63,7 @@ class Units:
             cost=problem.cost * self.columns / self.objective,
             lower=problem.lower / self.columns,
             upper=problem.upper / self.columns,
-            matrix=csr_array((data, matrix.indices, matrix.indptr), matrix.shape),
+            matrix=csr_array((data, matrix.indices, matrix.indptr), matrix.shape, copy=True),
             row_lower=problem.row_lower / self.rows,
             row_upper=problem.row_upper / self.rows,
         )

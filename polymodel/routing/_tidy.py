@@ -7,13 +7,13 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from polymodel._types import Bools
-from polymodel.routing._problem import Problem
+from polymodel.routing._problem import Problem, canonical
 
 
 def tidy(problem: Problem) -> Problem:
     """Refuse numbers that mean nothing, and clear the matrices of stored zeros and repeats."""
-    regions = tuple(replace(region, matrix=_canonical(region.matrix)) for region in problem.regions)
-    problem = replace(problem, matrix=_canonical(problem.matrix), regions=regions)
+    regions = tuple(replace(region, matrix=canonical(region.matrix)) for region in problem.regions)
+    problem = replace(problem, matrix=canonical(problem.matrix), regions=regions)
     row, column = problem.row_name, problem.column_name
     _refuse(~np.isfinite(problem.cost), lambda j: f"The cost of {column(j)} is not finite")
     _refuse(~np.isfinite([problem.constant]), lambda _: "The objective's constant is not finite")
@@ -30,13 +30,6 @@ def tidy(problem: Problem) -> Problem:
                 f"The element {label!r} of {region.name} is not finite. Check its data."
             )
     return problem
-
-
-def _canonical(matrix: csr_array) -> csr_array:
-    matrix = csr_array(matrix, dtype=float, copy=True)
-    matrix.sum_duplicates()
-    matrix.eliminate_zeros()
-    return matrix
 
 
 def _odd_rows(matrix: csr_array) -> Bools:
