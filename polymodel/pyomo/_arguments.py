@@ -33,6 +33,8 @@ def snapshot(vector: Any, name: str) -> Any:
     """Copy a container, so that the block is deaf to later changes. Components stay live."""
     if isinstance(vector, IndexedComponent_slice):
         return Reference(vector)
+    if not is_ready(vector) and vector.parent_block() is None:
+        raise ValueError(f"{name} is a component that is on no model. Add it to the model first.")
     if is_pyomo(vector) or isinstance(vector, str | bytes | Set):
         return vector
     if hasattr(vector, "items"):

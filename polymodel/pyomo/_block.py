@@ -3,7 +3,7 @@
 import sys
 import traceback
 from collections.abc import Iterable, Iterator
-from typing import Any, NoReturn, TextIO
+from typing import Any, TextIO
 
 from pyomo.core.base.block import Block, BlockData, ScalarBlock
 from pyomo.core.base.constraint import Constraint, ScalarConstraint
@@ -75,6 +75,14 @@ class Polymatroid(ScalarBlock):
         self.polymatroid = Guard(x, f, lower, upper, base)
         self.solution: Solution | None = None
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in ("lower", "upper", "base"):  # A block takes any attribute, to no effect.
+            raise AttributeError(
+                f"The {name} of a Polymatroid cannot be assigned. Build a new block, or give it "
+                "bounds that are mutable Params and change those."
+            )
+        super().__setattr__(name, value)
+
 
 class Guard(ScalarConstraint):
     """The definition of a region, posing as a constraint whose expression cannot be read.
@@ -86,7 +94,9 @@ class Guard(ScalarConstraint):
         require_function(f)._require_region()
         if _arguments.is_pyomo(base) or base not in (True, False):
             raise TypeError(f"base is {base!r}. Give True or False.")
-        super().__init__(expr=Constraint.Feasible)  # With no expression it would be skipped.
+        super().__init__()
+        #: Whether ordinary constraints beside the guard now stand for it.
+        self.replaced = False
         self.function = f
         self.base = bool(base)
         self._x = _arguments.snapshot(x, "x")
@@ -108,6 +118,7 @@ class Guard(ScalarConstraint):
                     )
             self._match_labels()
         super().construct(data)
+        super().set_value(Constraint.Feasible)  # With no expression it would be skipped.
 
     def _match_labels(self) -> None:
         self.bound_terms()
@@ -153,7 +164,25 @@ class Guard(ScalarConstraint):
         numbers[list(live)] = floats(values, names.__getitem__, none=0.0)
         return numbers
 
-    def _refuse(self, *_args: Any, **_kwargs: Any) -> NoReturn:
+    @property
+    def expr(self) -> Any:
+        """Refuse to be read."""
+        self._refuse_unless_replaced()
+        return super().expr
+
+    def to_bounded_expression(self, evaluate_bounds: bool = False) -> Any:
+        """Refuse to be read. Pyomo takes the body and the bounds from here."""
+        self._refuse_unless_replaced()
+        return super().to_bounded_expression(evaluate_bounds)
+
+    def set_value(self, expr: Any) -> None:
+        """Refuse a new expression. Once replaced, the guard has none that could matter."""
+        self._refuse_unless_replaced()
+
+    def _refuse_unless_replaced(self) -> None:
+        # Being inactive is not enough: a transformation may deactivate a row and then read it.
+        if self.replaced and not self.active:
+            return
         _reset_calling_solvers()
         raise PolymodelError(
             f"{self.region_name} is a Polymatroid, which only the 'grouping' solver can read. "
@@ -161,15 +190,6 @@ class Guard(ScalarConstraint):
             "expand it with TransformationFactory('polymodel.explicit') or 'polymodel.compact', "
             "and then make a new solver object, since this one has read only part of the model."
         )
-
-    to_bounded_expression = _refuse
-    expr = body = property(_refuse)
-
-    def set_value(self, expr: Any) -> None:
-        """Refuse a new expression, which the grouping solver would never see."""
-        if self._expr is not None:
-            self._refuse()
-        super().set_value(expr)
 
     def __call__(self, exception: Any = None) -> None:
         """Return None, as a constraint does whose body has no value."""

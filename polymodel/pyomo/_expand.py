@@ -6,7 +6,6 @@ from contextlib import contextmanager
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.common.gc_manager import PauseGC
 from pyomo.common.modeling import unique_component_name
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import ComponentBase
@@ -78,6 +77,7 @@ def expanded(model: BlockData, plans: dict[Guard, Expansion]) -> Iterator[None]:
                 for part in block.component_data_objects((pyo.Constraint, pyo.Var)):
                     suffix.pop(part, None)
             guard.parent_block().del_component(block)
+            guard.replaced = False
             guard.activate()
 
 
@@ -95,6 +95,7 @@ def _targets(model: BlockData, targets: Any) -> Iterator[BlockData]:
 def _install(guard: Guard, block: BlockData) -> BlockData:
     region = guard.parent_block()
     region.add_component(unique_component_name(region, "expansion"), block)
+    guard.replaced = True
     guard.deactivate()
     return block
 
@@ -102,22 +103,21 @@ def _install(guard: Guard, block: BlockData) -> BlockData:
 def _as_block(guard: Guard, expansion: Expansion) -> BlockData:
     """Build the constraints. They are indexed by position, since any label may be unfit for it."""
     block = pyo.Block(concrete=True)
-    with PauseGC():
-        columns = list(guard.elements)
-        if len(expansion.extra_lower):
-            limits = list(_limits(expansion.extra_lower, expansion.extra_upper))
-            block.flow = pyo.Var(range(len(limits)), bounds=lambda _, arc: limits[arc])
-            columns += block.flow.values()
-        block.rows = pyo.Constraint(range(len(expansion.row_lower)))
-        for i, row in enumerate(_rows(expansion, columns)):
-            block.rows[i] = row
-        for side, (numbers, live) in zip(("lower", "upper"), guard.bound_terms(), strict=True):
-            bounds = {i: b for i, b in enumerate(numbers.tolist()) if math.isfinite(b)} | live
-            constraint = pyo.Constraint(sorted(bounds))
-            block.add_component(side, constraint)
-            for i, bound in bounds.items():
-                body = _sum([guard.elements[i]], linear=False)
-                constraint[i] = (bound, body, None) if side == "lower" else (None, body, bound)
+    columns = list(guard.elements)
+    if len(expansion.extra_lower):
+        limits = list(_limits(expansion.extra_lower, expansion.extra_upper))
+        block.flow = pyo.Var(range(len(limits)), bounds=lambda _, arc: limits[arc])
+        columns += block.flow.values()
+    block.rows = pyo.Constraint(range(len(expansion.row_lower)))
+    for i, row in enumerate(_rows(expansion, columns)):
+        block.rows[i] = row
+    for side, (numbers, live) in zip(("lower", "upper"), guard.bound_terms(), strict=True):
+        bounds = {i: b for i, b in enumerate(numbers.tolist()) if math.isfinite(b)} | live
+        constraint = pyo.Constraint(sorted(bounds))
+        block.add_component(side, constraint)
+        for i, bound in bounds.items():
+            body = _sum([guard.elements[i]], linear=False)
+            constraint[i] = (bound, body, None) if side == "lower" else (None, body, bound)
     return block
 
 

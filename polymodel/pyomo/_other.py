@@ -1,6 +1,7 @@
 """Solve with another of Pyomo's solvers, on a model whose regions are already expanded."""
 
 import math
+import shutil
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
@@ -49,7 +50,8 @@ class OtherSolver:
         if not isinstance(name, str):
             raise TypeError(f"solver is a {type(name).__name__}. Give a name, such as 'highs'.")
         self.name, self._options, self._tee = name, dict(options or {}), tee
-        if not pyo.SolverFactory(name).available(exception_flag=False):
+        known = name.partition(":")[0] in pyo.SolverFactory or shutil.which(name)
+        if not (known and pyo.SolverFactory(name).available(exception_flag=False)):
             raise ValueError(
                 f"Pyomo has no solver {name!r} on this machine. Install it, or use 'grouping' or "
                 "'highs', which are always there."
@@ -114,7 +116,8 @@ class OtherSolver:
     def _attempt_appsi(self, solver: Any, model: BlockData, seconds: float | None) -> _Attempt:
         config = solver.config
         config.stream_solver, config.time_limit, config.load_solution = self._tee, seconds, False
-        results = super(appsi.LegacySolverInterface, solver).solve(model)
+        unwrapped: Any = super(appsi.LegacySolverInterface, solver)
+        results = unwrapped.solve(model)
         condition = appsi.legacy_termination_condition_map[results.termination_condition]
         found = results.best_feasible_objective is not None
         return _Attempt(condition, partial(_load, model, results) if found else None)
@@ -122,7 +125,9 @@ class OtherSolver:
     def _attempt_classic(self, solver: Any, model: BlockData, seconds: float | None) -> _Attempt:
         if isinstance(solver, PersistentSolver):
             solver.set_instance(model)
-        limit = {} if seconds is None else {"timelimit": seconds}
+        limit = (
+            {} if seconds is None else {"timelimit": max(1, math.ceil(seconds))}
+        )  # Whole, for GLPK.
         results = solver.solve(model, tee=self._tee, load_solutions=False, **limit)
         # Not model.solutions, which would keep the expansion's rows after they are gone.
         load = partial(ModelSolutions(model).load_from, results)

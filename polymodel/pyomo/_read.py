@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.errors import InvalidValueError
-from pyomo.common.gc_manager import PauseGC
 from pyomo.contrib.solver.common.util import IncompatibleModelError
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.expression import NamedExpressionData
@@ -50,38 +49,37 @@ def read(model: BlockData) -> Reading:
     """Read the active part of a model, with parameters and fixed variables as constants."""
     require_concrete(model)
     _refuse_unknown_components(model)
-    with PauseGC():
-        objective = active_objective(model)
-        everything = list(model.component_data_objects(pyo.Constraint, active=True))
-        guards = [c for c in everything if isinstance(c, Guard)]
-        constraints = [c for c in everything if not isinstance(c, Guard)]
+    objective = active_objective(model)
+    everything = list(model.component_data_objects(pyo.Constraint, active=True))
+    guards = [c for c in everything if isinstance(c, Guard)]
+    constraints = [c for c in everything if not isinstance(c, Guard)]
 
-        def row_name(i: int) -> str:
-            return str(constraints[i].name)
+    def row_name(i: int) -> str:
+        return str(constraints[i].name)
 
-        columns = _Columns()
-        element_rows = [_element_rows(guard, columns) for guard in guards]
-        bounded = [c.to_bounded_expression(evaluate_bounds=True) for c in constraints]
-        lows, bodies, highs = ([parts[k] for parts in bounded] for k in range(3))
-        rows = columns.rows(bodies, row_name)
-        goal = columns.rows([0 if objective is None else objective.expr], lambda _: objective.name)
-        variables = columns.variables
-        width = len(variables)
-        lower, upper, integer = _domains(variables)
-        problem = Problem(
-            cost=goal.matrix(width).toarray()[0],
-            constant=float(goal.constants[0]),
-            maximize=objective is not None and objective.sense == pyo.maximize,
-            lower=lower,
-            upper=upper,
-            integer=integer,
-            matrix=rows.matrix(width),
-            row_lower=_less_constants(_limits(lows, -math.inf), rows.constants, bodies),
-            row_upper=_less_constants(_limits(highs, math.inf), rows.constants, bodies),
-            regions=tuple(_region(g, r, width) for g, r in zip(guards, element_rows, strict=True)),
-            column_name=lambda j: variables[j].name,
-            row_name=row_name,
-        )
+    columns = _Columns()
+    element_rows = [_element_rows(guard, columns) for guard in guards]
+    bounded = [c.to_bounded_expression(evaluate_bounds=True) for c in constraints]
+    lows, bodies, highs = ([parts[k] for parts in bounded] for k in range(3))
+    rows = columns.rows(bodies, row_name)
+    goal = columns.rows([0 if objective is None else objective.expr], lambda _: objective.name)
+    variables = columns.variables
+    width = len(variables)
+    lower, upper, integer = _domains(variables)
+    problem = Problem(
+        cost=goal.matrix(width).toarray()[0],
+        constant=float(goal.constants[0]),
+        maximize=objective is not None and objective.sense == pyo.maximize,
+        lower=lower,
+        upper=upper,
+        integer=integer,
+        matrix=rows.matrix(width),
+        row_lower=_less_constants(_limits(lows, -math.inf), rows.constants, bodies),
+        row_upper=_less_constants(_limits(highs, math.inf), rows.constants, bodies),
+        regions=tuple(_region(g, r, width) for g, r in zip(guards, element_rows, strict=True)),
+        column_name=lambda j: variables[j].name,
+        row_name=row_name,
+    )
     return Reading(model, problem, variables, constraints, guards, objective is not None)
 
 

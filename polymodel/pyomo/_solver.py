@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import UTC, datetime
+from functools import cache
 from typing import Any, TextIO
 
 from pyomo.common.config import Bool, ConfigValue
@@ -56,6 +57,12 @@ def log_to(streams: list[TextIO]) -> Callable[[str], None]:
     return log
 
 
+@cache
+def _version() -> tuple[int, ...]:
+    numbers = re.findall(r"\d+", importlib.metadata.version("polymodel-opt"))
+    return tuple(map(int, numbers[:3]))
+
+
 def _config() -> BranchAndBoundConfig:
     config = BranchAndBoundConfig()
     config.declare("route", ConfigValue(description="The route to take, in place of the fastest."))
@@ -76,8 +83,7 @@ class GroupingSolver(SolverBase):
 
     def version(self) -> tuple[int, ...]:
         """Return polymodel's version."""
-        numbers = re.findall(r"\d+", importlib.metadata.version("polymodel-opt"))
-        return tuple(map(int, numbers[:3]))
+        return _version()
 
     def solve(self, model: BlockData, **settings: Any) -> Results:
         """Solve a model. The route and its reason are in the result's `extra_info`."""

@@ -130,6 +130,7 @@ def test_a_sparse_variable_gets_its_entries():
         (lambda m, f: Polymatroid(m.few, f), ValueError, r"x has no value for \{'c'\}"),
         (lambda m, f: Polymatroid(m.many, f), ValueError, "x has the unknown label 'd'"),
         (lambda m, f: Polymatroid([m.one], f), ValueError, "x has 1 values for 3 elements"),
+        (lambda m, f: Polymatroid(pyo.Var(f.ground), f), ValueError, "x is .* on no model"),
         (lambda m, f: Polymatroid(m.one, f), TypeError, "Give an indexed Var"),
         (lambda m, f: Polymatroid([m.one, m.x, 0], f), TypeError, r"x\['b'\] is x .*not one"),
         (lambda m, f: Polymatroid([m.one >= 0, 0, 0], f), TypeError, "not one number"),
@@ -307,3 +308,9 @@ def test_printing_shows_the_region():
     stream = io.StringIO()
     m.display(ostream=stream)
     assert "x(A) <= f(A) and x(E) == f(E) on {'a', 'b', 'c'}" in stream.getvalue()
+
+
+@pytest.mark.parametrize("name", ["lower", "upper", "base"])
+def test_an_assignment_that_would_do_nothing_is_refused(name):
+    with pytest.raises(AttributeError, match=f"The {name} of a Polymatroid.*mutable Params"):
+        setattr(market().region, name, 1)

@@ -140,3 +140,14 @@ def test_the_nl_writer_takes_an_expanded_model(form, tmp_path):
     m.write(str(tmp_path / "model.nl"))
     header = (tmp_path / "model.nl").read_text().splitlines()[1].split()
     assert [int(count) for count in header[:2]] == [m.nvariables(), m.nconstraints()]
+
+
+@FORMS
+def test_pyomos_own_transformations_take_an_expanded_model(form):
+    m = market(lower={"c": 1.5})
+    apply(form, m)
+    m.scaling_factor = pyo.Suffix()
+    m.scaling_factor[m.x] = 10
+    scaled = pyo.TransformationFactory("core.scale_model").create_using(m, rename=False)
+    assert highs(scaled) == pytest.approx(8.5)
+    assert point(scaled.x) == pytest.approx([20, 5, 15])

@@ -159,3 +159,18 @@ def test_a_region_in_a_disjunct_must_be_expanded_first(gdp, form):
 def test_a_region_in_a_disjunct_is_never_skipped(call):
     with pytest.raises(ValueError, match=r"Disjunct.*gdp\.bigm"):
         call(either_or())
+
+
+def test_a_guard_refuses_when_deactivated_or_when_its_expansion_is_gone():
+    m = market()
+    solve(m, "highs")
+    m.region.polymatroid.deactivate()
+    with pytest.raises(pm.PolymodelError, match=MESSAGE):
+        m.region.polymatroid.to_bounded_expression()
+    m = market()
+    pyo.TransformationFactory("polymodel.explicit").apply_to(m)
+    del m.region.expansion
+    m.region.polymatroid.activate()
+    with pytest.raises(pm.PolymodelError, match=MESSAGE):
+        pyo.SolverFactory("highs").solve(m)
+    assert solve(m).objective == pytest.approx(9)

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from concurrent.futures import ThreadPoolExecutor
 
 import pyomo.environ as pyo
 import pyomo.kernel as pmo
@@ -350,3 +351,10 @@ def test_only_an_active_concrete_block_is_a_model():
     m.deactivate()
     with pytest.raises(ValueError, match="deactivated"):
         solve(m)
+
+
+def test_two_threads_solve_at_once():
+    sizes = [150, 200] * 4
+    with ThreadPoolExecutor(2) as pool:
+        found = [report.objective for report in pool.map(solve, [ring(n) for n in sizes])]
+    assert found == pytest.approx([ring_optimum(150), ring_optimum(200)] * 4)
