@@ -135,9 +135,8 @@ def floats(values: Any, name_of: Callable[[int], str], *, none: float | None = N
     """
     if np.ma.is_masked(values):
         values = values.astype(float).filled(math.nan)
-    if isinstance(values, np.ndarray) and values.dtype.kind in "biuf":
-        result = np.array(values, dtype=float)
-    elif set(map(type, values)) <= _PLAIN_NUMBERS:
+    numeric = isinstance(values, np.ndarray) and values.dtype.kind in "biuf"
+    if numeric or set(map(type, values)) <= _PLAIN_NUMBERS:
         result = np.array(values, dtype=float)
     else:
         result = np.array([_real(v, i, name_of, none) for i, v in enumerate(values)], dtype=float)

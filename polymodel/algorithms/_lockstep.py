@@ -63,6 +63,8 @@ def lockstep(chain: Chain, searches: dict[int, Search[Outcome]]) -> dict[int, Ou
             )
         heights, index = f._empty + np.append(0, np.cumsum(steps)), np.cumsum(wanted) - 1
         answers = {
-            piece: Answer(steps[index[start] :][:length], order[:start], heights[index[start]])
+            piece: Answer(
+                steps[index[start] :][:length], order[:start], float(heights[index[start]])
+            )
             for piece, (start, length) in spans.items()
         }

@@ -153,6 +153,6 @@ def _by_structure(f: SetFunction, price: Floats, largest: bool) -> tuple[Bools, 
 
 def _by_reduction(f: SetFunction, price: Floats, largest: bool) -> tuple[Bools, float]:
     inside, free = price > 0, np.flatnonzero(price == 0)
-    minor = Minor(f, free, np.flatnonzero(inside))
-    inside[free] = by_grouping(-minor.dual() if largest else minor) != largest
+    minor, height = Minor(f, free, np.flatnonzero(inside)), f._value(np.flatnonzero(inside))
+    inside[free] = by_grouping(-minor.dual() if largest else minor, height) != largest
     return inside, 0.0

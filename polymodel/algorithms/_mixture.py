@@ -1,5 +1,7 @@
 """Write a point of the base as an average of greedy vertices."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from polymodel._arrays import totals
@@ -102,7 +104,7 @@ def _by_corrals(chain: Chain, point: Floats) -> Mixture:
                 ]
             ),
         )
-        for start, stop in zip(cuts[:-1], cuts[1:], strict=True)
+        for start, stop in pairwise(cuts)
     ]
 
 

@@ -106,7 +106,7 @@ class Program:
             )
 
     def refuse(self, subset: Ints, available: float, by_lower: bool = True) -> NoReturn:
-        """Say that the lower bounds of `subset` exceed what is available, or the upper fall short."""
+        """Say that the floors of `subset` exceed what is available, or its ceilings fall short."""
         total = float((self.lower if by_lower else self.upper)[subset].sum())
         labels, excess = self.f._ground.pick(np.sort(subset)), abs(total - available)
         floors = by_lower == (self.sign > 0)

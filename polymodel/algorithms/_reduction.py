@@ -7,18 +7,20 @@ import numpy as np
 from polymodel._run import current_run
 from polymodel._types import Bools, Floats, Ints
 from polymodel.algorithms._program import Program
+from polymodel.algorithms._rounding import small_gain
 from polymodel.algorithms._split import split
+from polymodel.errors import PrecisionError
 from polymodel.functions._base import SetFunction
 from polymodel.functions._modular import Modular
 from polymodel.functions._network import Network
 
 
-def by_grouping(f: SetFunction) -> Bools:
+def by_grouping(f: SetFunction, height: float) -> Bools:
     """Return the smallest minimiser of a submodular f whose value on the empty set is 0.
 
     Shifted by floors d and a constant, f becomes a polymatroid that holds d. With element i first,
     the first group is then the smallest best set that holds i. Those n sets and the empty one are
-    the candidates.
+    the candidates. The values of f carry the rounding of numbers the size of `height`.
     """
     n, run = len(f.ground), current_run()
     everyone = np.arange(n)
@@ -30,8 +32,15 @@ def by_grouping(f: SetFunction) -> Bools:
         raise ValueError('method="grouping" needs finite capacities. Use method="auto".')
     floors = np.maximum(-last, 0)
     # Lifted further than it need be, so that no tie with the empty set can hide a first group.
-    lift = -2 * np.minimum(vertex, 0).sum() + (np.abs(vertex).max(initial=0) or 1.0)
+    scale = float(np.abs(vertex).sum() + f._cancelled.sum())
+    lift = 2 * scale + 2.0**-4 * abs(height) or 1.0
     shifted = _Lifted(f + Modular._on(f._ground, floors), lift)
+
+    if lift > 1e9 * small_gain(np.abs(vertex) + f._cancelled):
+        raise PrecisionError(
+            'method="grouping" adds the largest gains of f to its smallest, and would lose them. '
+            'Use method="auto".'
+        )
 
     candidates = [everyone[:0]]
     for i in everyone:
@@ -40,12 +49,8 @@ def by_grouping(f: SetFunction) -> Bools:
         grouping = split(program)
         candidates.append(grouping.order[: grouping.ends[0]])
     values = np.array([f._value(candidate) for candidate in candidates])
-    # A minimiser is the union of the candidates of its elements, and those are minimisers too.
-    good = values <= values.min() + 2.0**-44 * (
-        np.abs(values.min()) + floors.sum() + np.abs(vertex).sum()
-    )
-    best = min((c for c, ok in zip(candidates, good, strict=True) if ok), key=len)
-    return np.isin(everyone, best)
+    tied = values <= values.min() + 2.0**-44 * (scale + floors.sum()) + 2.0**-49 * abs(height)
+    return np.isin(everyone, min((candidates[i] for i in np.flatnonzero(tied)), key=len))
 
 
 class _Lifted(SetFunction):
@@ -57,6 +62,10 @@ class _Lifted(SetFunction):
 
     def _steps(self, order: Ints, cuts: Ints) -> Floats:
         return self._f._steps(order, cuts) + self._lift * np.diff(cuts > 0)
+
+    @property
+    def _cancelled(self) -> Floats:
+        return self._f._cancelled
 
     @cached_property
     def _network(self) -> Network | None:

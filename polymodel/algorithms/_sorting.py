@@ -1,4 +1,4 @@
-"""The minimiser for a concave function of a sum: the best prefix in the order of price by weight."""
+"""The minimiser for a concave function of a sum: the best prefix by price over weight."""
 
 import math
 

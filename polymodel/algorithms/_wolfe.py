@@ -1,12 +1,13 @@
 """The minimiser for any function: the Fujishige-Wolfe minimum-norm point.
 
-Every point x of the base gives the lower bound ``sum(min(x, 0))``, and every prefix of the order of
-x an upper one. Their gap decides elements: one with ``x < -gap`` is in every minimiser, and one with
-``x > gap`` is in none. Decided elements leave the problem, and the search ends when the lower bound
-shows that nothing is to be gained from the rest. So the answer is always the smallest minimiser.
+Every point x of the base gives the lower bound ``sum(min(x, 0))``, and every prefix of an order
+gives an upper one. Their gap decides elements: one with ``x < -gap`` is in every minimiser, and one
+with ``x > gap`` is in none. Decided elements leave the problem, and the search ends when the lower
+bound shows that the rest can gain nothing. So the answer is always the smallest minimiser.
 """
 
 import math
+from itertools import count
 from typing import NoReturn
 
 import numpy as np
@@ -15,8 +16,9 @@ from polymodel._inputs import show
 from polymodel._run import current_run
 from polymodel._types import Bools, Floats, Ints
 from polymodel.algorithms._chain import Chain
-from polymodel.algorithms._corral import Corral
+from polymodel.algorithms._descent import Descent
 from polymodel.algorithms._lockstep import Answer, Question, Search, lockstep
+from polymodel.algorithms._rounding import crumb_size, small_gain
 from polymodel.errors import PrecisionError
 from polymodel.functions._base import SetFunction
 from polymodel.functions._check import EXHAUSTIVE_UP_TO, compare
@@ -25,8 +27,6 @@ from polymodel.functions._check import EXHAUSTIVE_UP_TO, compare
 _OF_GAINS, _OF_VALUES = 2.0**-43, 2.0**-50
 #: How many times that much is forgiven once the search can get no further.
 _FORGIVEN = 2.0**12
-#: The share of the elements that is worth leaving a corral for.
-_WORTH_A_RESTART = 0.25
 
 
 class WolfeChain(Chain):
@@ -36,6 +36,7 @@ class WolfeChain(Chain):
         super().__init__(f)
         #: A recent estimate of each element's gain, from which the next search starts.
         self._guess = np.zeros(len(f.ground))
+        self._cancelled = f._cancelled
         self.searches: list[MinimumNorm] = []
 
     def minimise(self, members: Ints, price: Floats) -> Bools:
@@ -45,7 +46,7 @@ class WolfeChain(Chain):
         members_by_piece = members[np.argsort(self.piece[members], kind="stable")]
         pieces, starts = np.unique(self.piece[members_by_piece], return_index=True)
         parts = np.split(members_by_piece, starts[1:])
-        self.searches = [MinimumNorm(self.f, part, prices, self._guess) for part in parts]
+        self.searches = [MinimumNorm(self, part, prices) for part in parts]
         lockstep(self, {int(p): s.run() for p, s in zip(pieces, self.searches, strict=False)})
         for search in self.searches:
             inside[search.ahead] = True
@@ -56,13 +57,14 @@ class WolfeChain(Chain):
 class MinimumNorm:
     """The search in one piece."""
 
-    def __init__(self, f: SetFunction, members: Ints, price: Floats, guess: Floats) -> None:
-        self._f, self._price, self._guess = f, price, guess
+    def __init__(self, chain: WolfeChain, members: Ints, price: Floats) -> None:
+        self._f, self._guess, self._price = chain.f, chain._guess, price
+        self._cancelled, self._crumb = chain._cancelled, 0.0
         self.ahead = members[price[members] == math.inf]
         self.behind = members[price[members] == -math.inf]
         self._free = members[np.isfinite(price[members])]
-        self._share = len(self._free) / max(len(guess), 1)
-        #: Bounds on the minimum of f, where the finite prices are 0, and their last distance.
+        self._alone = chain.count == 1 and not price[self._free].any()
+        #: Bounds on the minimum, if the finite prices are 0, and how far the answer may be from it.
         self.least, self.best, self.gap = -math.inf, math.inf, 0.0
 
     def run(self) -> Search[None]:
@@ -71,60 +73,64 @@ class MinimumNorm:
         while len(self._free):
             point = yield from self._narrow(point)
 
-    def _narrow(self, point: Floats) -> Search[Floats]:
-        """Run Wolfe's method until some elements are decided. Return the point on the others."""
-        free, price = self._free, self._price[self._free]
-        corral, stuck = None, False
-        while True:
-            order = np.argsort(point, kind="stable")
-            answer = yield Question(self.ahead, free[order], self.behind)
-            vertex = np.empty(len(free))
-            vertex[order] = answer.gains - price[order]
-            if corral is None:
-                corral = Corral(vertex, order)
-                point = vertex
-                if (np.diff(vertex[order]) < 0).any():
-                    continue
-            values = np.append(0.0, np.cumsum(vertex[order]))
-            bounds = np.append(0.0, np.cumsum(point[order]))
-            sizes = corral.weights @ np.abs(corral.vertices) + np.abs(price)
-            noise = _OF_GAINS * sizes.sum() + _OF_VALUES * abs(answer.height) * (
-                2 + math.sqrt(len(free))
-            )
-            self._watch(corral, order, answer, bounds - values - _FORGIVEN * noise)
-            self._guess[free] = point + price
-            gap = self.gap = max(values.min() - bounds.min(), 0.0)
-            self.least = max(self.least, float(answer.height + bounds.min()))
-            self.best = min(self.best, float(answer.height + values.min()))
+    def _narrow(self, estimate: Floats) -> Search[Floats]:
+        """Descend until some elements are decided. Return the point on the others."""
+        order = np.argsort(estimate, kind="stable")
+        answer, vertex = yield from self._ask(order)
+        self._crumb = self._crumb or crumb_size(answer.gains)
+        rounding = self._rounding(answer.height)
+        descent, best, stuck = Descent(order, vertex, rounding), 0.0, False
+        for age in count():
+            if not np.array_equal(order, order := descent.order):
+                answer, vertex = yield from self._ask(order)
+            point, values = descent.point, np.append(0.0, np.cumsum(vertex[order]))
+            noise = _OF_GAINS * descent.swing + rounding
+            self._watch(descent, answer, values, noise)
+            self._guess[self._free] = point + self._price[self._free]
+            bound, best = float(np.minimum(point, 0).sum()), min(best, float(values.min()))
+            self.least = max(self.least, answer.height + bound)
+            self.best = min(self.best, answer.height + best)
 
-            # The true minimum-norm point lies within the square root of Wolfe's own gap.
-            reach = math.sqrt(abs(point @ (point - vertex)) + noise * np.abs(point).max()) + noise
-            decided = np.abs(point) > min(gap + 2 * noise, reach)
-            closed = gap <= 2 * noise
-            if decided.sum() >= (1 if closed or stuck else _WORTH_A_RESTART * len(free)):
+            # Deciding elements makes the rest start afresh, so it waits until that is cheap.
+            decided = np.abs(point) > max(best - bound, 0) + 2 * noise
+            done = stuck or best - bound <= 2 * noise
+            left = np.count_nonzero(~decided)
+            if decided.any() and (done or 4 * left <= age or (2 * left <= len(point) and age < 10)):
                 self._decide(decided & (point < 0), decided & (point > 0))
                 return point[~decided]
-            if bounds.min() >= -2 * noise or stuck:
-                if gap > _FORGIVEN * noise or not self._resolves(noise + gap, corral, price):
-                    return (yield from self._enumerate())
-                size = int(np.argmax(values <= values.min() + noise + gap))
-                taken = np.zeros(len(free), dtype=bool)
-                taken[order[:size]] = True
-                self._decide(taken, ~taken)
-                return point[:0]
-            stuck = not corral.add(vertex, order)
-            point = corral.point
+            if stuck or bound >= -2 * noise:
+                break
+            stuck = not descent.advance(vertex, noise)
+
+        # What is left ties, up to rounding, unless the search itself rounded too much.
+        size = int(np.argmax(values <= values.min() + noise))
+        gap = max(float(values[size]) - bound, 0.0)
+        if gap > _FORGIVEN * noise or _OF_GAINS * descent.swing > 1e-5 * small_gain(answer.gains):
+            return (yield from self._enumerate())
+        taken = np.isin(np.arange(len(order)), order[:size])
+        self.gap = gap
+        self._decide(taken, ~taken)
+        return point[:0]
+
+    def _ask(self, order: Ints) -> Search[tuple[Answer, Floats]]:
+        """Get the gains along an order of the free elements, and its vertex less the prices."""
+        answer = yield Question(self.ahead, self._free[order], self.behind)
+        vertex = -self._price[self._free]
+        vertex[order] += answer.gains
+        return answer, vertex
 
     def _decide(self, taken: Bools, left: Bools) -> None:
         self.ahead = np.append(self.ahead, self._free[taken])
         self.behind = np.append(self._free[left], self.behind)
         self._free = self._free[~(taken | left)]
-        if self._share == 1:
+        if self._alone:
             current_run().report(1 - len(self._free) / len(self._guess))
 
-    @staticmethod
-    def _resolves(error: float, corral: Corral, price: Floats) -> bool:
-        return True
+    def _rounding(self, height: float) -> float:
+        """Return how far the value of a set of free elements may be off, whatever the search."""
+        terms = np.abs(self._price[self._free]).sum() + self._cancelled[self._free].sum()
+        values = abs(height) * (2 + math.sqrt(len(self._free)))
+        return float(_OF_GAINS / 8 * terms + _OF_VALUES * values + self._crumb)
 
     def _enumerate(self) -> Search[Floats]:
         """Try every subset of a few elements whose gains span too many digits for the search."""
@@ -143,16 +149,17 @@ class MinimumNorm:
             height, paid = self._f._value(np.append(before, free[taken])), self._price[free[taken]]
             if height - paid.sum() + 4 * _OF_VALUES * (abs(height) + np.abs(paid).sum()) < least:
                 best, least = taken, height - paid.sum() - 4 * _OF_VALUES * abs(height)
-        self.gap = 0.0
         self._decide(best, ~best)
         return np.zeros(0)
 
-    def _watch(self, corral: Corral, order: Ints, answer: Answer, excess: Floats) -> None:
-        """Raise if a point of the base exceeds f on a prefix, which no submodular f allows."""
-        excess = excess - _FORGIVEN * _OF_GAINS * np.append(0.0, np.cumsum(np.abs(answer.gains)))
+    def _watch(self, descent: Descent, answer: Answer, values: Floats, noise: float) -> None:
+        """Raise if the point exceeds f on a prefix, which no submodular f allows."""
+        order = descent.order
+        allowed = _FORGIVEN * (noise + _OF_GAINS * np.cumsum(np.abs(answer.gains)))
+        excess = np.cumsum(descent.point[order]) - values[1:] - allowed
         if excess.max() > 0:
-            subset = order[: excess.argmax()]
-            other = corral.orders[corral.vertices[:, subset].sum(axis=1).argmax()]
+            subset = order[: excess.argmax() + 1]
+            other = descent.order_exceeding(subset)
             expose(self._f, answer.before, self._free[other], self._free[subset])
 
 

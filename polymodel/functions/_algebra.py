@@ -49,6 +49,10 @@ class Sum(SetFunction):
     def _empty(self) -> float:
         return sum(part._empty for part in self._parts)
 
+    @property
+    def _cancelled(self) -> Floats:
+        return np.sum([part._cancelled for part in self._parts], axis=0)
+
     @cached_property
     def _linear(self) -> Floats | None:
         return None if self._curved else self._modular_part
@@ -111,6 +115,10 @@ class Scaled(_Derived):
     def _empty(self) -> float:
         return self._factor * self._f._empty
 
+    @property
+    def _cancelled(self) -> Floats:
+        return abs(self._factor) * self._f._cancelled
+
     @cached_property
     def _network(self) -> Network | None:
         network = self._f._network
@@ -122,7 +130,7 @@ class Scaled(_Derived):
 
 
 class Minor(_Derived):
-    """f on the positions `kept`, in that order, and on top of those `contracted` if any are given."""
+    """f on the positions `kept`, in that order, on top of those `contracted` if given."""
 
     def __init__(self, f: SetFunction, kept: Ints, contracted: Ints | None = None) -> None:
         super().__init__(f, Ground(f._ground.pick(kept)), f.supermodular)
@@ -138,6 +146,10 @@ class Minor(_Derived):
     @property
     def _empty(self) -> float:
         return self._f._empty if self._restriction else 0.0
+
+    @property
+    def _cancelled(self) -> Floats:
+        return self._f._cancelled[self._kept]
 
     @cached_property
     def _network(self) -> Network | None:
@@ -162,6 +174,10 @@ class Dual(_Derived):
     def _table(self) -> Floats:
         table = self._f._table()
         return table[-1] - table[::-1]
+
+    @property
+    def _cancelled(self) -> Floats:
+        return self._f._cancelled
 
     @cached_property
     def _network(self) -> Network | None:

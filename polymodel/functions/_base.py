@@ -173,6 +173,11 @@ class SetFunction:
         """The weights of f itself, if it is modular."""
         return None
 
+    @property
+    def _cancelled(self) -> Floats:
+        """The size of each element's modular terms, whose rounding its gains carry even at 0."""
+        return np.zeros(len(self._ground))
+
     @cached_property
     def _network(self) -> "Network | None":
         return None

@@ -10,7 +10,7 @@ from polymodel.functions._base import SetFunction, require_function
 from polymodel.functions._table import broken_square
 
 EXHAUSTIVE_UP_TO = 12
-SAMPLES = 48
+SAMPLES = 24
 #: The relative error that a user's values may have.
 SLACK = 1e-10
 
@@ -19,7 +19,7 @@ def check(f: SetFunction) -> None:
     """Test that a function is submodular, or supermodular if it says so.
 
     The test is exhaustive up to 12 elements. Above that it tries a fixed sample of pairs of sets,
-    so it can miss a rare violation. Solvers run it once on an `Oracle` unless given ``check=False``.
+    so it can miss a rare violation. Solvers run it once on each `Oracle`, unless told not to.
 
     Parameters
     ----------
@@ -47,6 +47,7 @@ def check(f: SetFunction) -> None:
             compare(f, np.append(common, i), np.append(common, j))
         return
     random = np.random.default_rng(0)
+    _compare_halves(f, random.permutation(n))
     for sample in range(SAMPLES):
         # Sizes spread over every scale, since a violation may lie among small sets or large ones.
         first, second = (int((n / 2) ** (random.random() * (sample % 2))) for _ in range(2))
@@ -55,6 +56,19 @@ def check(f: SetFunction) -> None:
         common = (few, room - few, int(random.integers(room + 1)))[sample % 3]
         order = random.permutation(n)[: first + common + second]
         compare(f, order[: first + common], order[first:])
+
+
+def _compare_halves(f: SetFunction, order: Ints) -> None:
+    """Try n pairs of sets in two passes: no element gains more for coming after the other half."""
+    half = len(order) // 2
+    swapped = np.roll(order, -half)
+    with np.errstate(invalid="ignore"):
+        change = f._sign * (np.roll(f._gains(swapped), half) - f._gains(order))
+    i = int(np.nan_to_num(np.append(change[:half], -change[half:])).argmax())
+    if i < half:
+        compare(f, order[: i + 1], np.append(order[:i], order[half:]))
+    else:
+        compare(f, order[half : i + 1], order[:i])
 
 
 def compare(f: SetFunction, first: Ints, second: Ints) -> None:

@@ -135,7 +135,7 @@ class Coverage(SetFunction):
 
 
 def _incidence(sets: list[Collection[Label]]) -> tuple[Ground, Ints, Ints]:
-    """Number the items as they come, and list the pairs of a set and one of its items."""
+    """Return the items in the order that they come, and the pairs of a set and one of its items."""
     items = Ground(dict.fromkeys(chain.from_iterable(sets)))
     element = np.repeat(np.arange(len(sets)), list(map(len, sets)))
     return items, element, items.positions(chain.from_iterable(sets), "sets")

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -29,9 +30,7 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
             while _unregistered:
                 register_jitable(_nrt=False)(_unregistered.pop())
             dispatcher = numba.jit(nopython=True, nogil=True, _nrt=False)(function)
-            try:
+            with suppress(RuntimeError):  # With no writable folder, each process compiles anew.
                 dispatcher.enable_caching()
-            except RuntimeError:
-                pass  # No folder is writable, so each process compiles for itself.
             _compiled[function] = dispatcher
         return _compiled[function]

@@ -80,8 +80,8 @@ def entry_steps(
     """Return the step at which each node joins the smallest minimiser of a changing function.
 
     At step k, a set S of nodes is worth the capacity of the arcs that leave it, plus `loss`, less
-    `gain`, less `after` for its nodes of rank k or less and `before` for the others. A node that joins
-    at none of `steps` gets ``steps.stop``. Sets that tie up to rounding in the data count as tied.
+    `gain`, less `after` for its nodes of rank k or less and `before` for the others. A node that
+    joins at none of `steps` gets ``steps.stop``. Sets that tie up to rounding count as tied.
     """
     never = steps.stop
     nodes, size = len(loss), len(loss) + len(arcs.tail)

@@ -22,6 +22,7 @@ def test_agrees_with_brute_force_at_any_scale(name, rng):
         f, table = -f, -table
     # Less a vertex, the minimum is 0 and has many minimisers. The shifts make it empty or everything.
     price = greedy_vertex(table, rng.permutation(n))
+    price[abs(price) < 1e-12] = 0
     price += (0, 0, -1, 100, rng.integers(-1, 2, n), rng.normal(size=n))[rng.integers(6)]
     f, table = f - pm.Modular(dict(zip(ground, price, strict=True))), table - subsets(n) @ price
     role = rng.integers(8, size=n)

@@ -51,9 +51,10 @@ def test_agrees_with_a_generic_quadratic_solver(name):
     rng = np.random.default_rng(1)
     (f, table), y, x = make(name, rng, 7), rng.normal(size=7) + 1, cp.Variable(7)
     rows = [subsets(7) @ x <= table]
-    cp.Problem(cp.Minimize(cp.sum_squares(x - y)), rows).solve("CLARABEL")
+    tight = {"solver": "CLARABEL", "tol_gap_abs": 1e-12, "tol_gap_rel": 1e-12}
+    cp.Problem(cp.Minimize(cp.sum_squares(x - y)), rows).solve(**tight)
     assert pm.project(f, y, lower=None).x == pytest.approx(x.value, abs=1e-4)
-    cp.Problem(cp.Minimize(cp.sum_squares(x)), [*rows, cp.sum(x) == table[-1]]).solve("CLARABEL")
+    cp.Problem(cp.Minimize(cp.sum_squares(x)), [*rows, cp.sum(x) == table[-1]]).solve(**tight)
     assert pm.fair_share(f).x == pytest.approx(x.value, abs=1e-4)
 
 
