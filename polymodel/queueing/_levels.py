@@ -1,0 +1,68 @@
+"""Kleinrock's accumulating priority: the waits that rates give, and the rates that give waits.
+
+Number the classes by falling rate ``b``, let ``s[k]`` be one less the load down to class k, and
+measure waits as `Nonpreemptive` does. Kleinrock's equations then need no subtraction:
+
+    W[k] = (1 / (s[k-1] + T[k]) + U[k]) / s[k]
+
+``T[k] = Σ_{j<k} ρ[j] b[k] / b[j]`` is the higher load that class k can overtake, and
+``U[k] = Σ_{j>k} ρ[j] W[j] b[j] / b[k]`` is the lower work that stays ahead of it. The first k
+classes have the slack ``x(A) - b(A) = U[k] (T[k] + ρ[k]) / s[k]``.
+"""
+
+import numpy as np
+
+from polymodel._types import Bools, Floats, Ints
+from polymodel.errors import PrecisionError
+from polymodel.queueing._laws import Nonpreemptive
+from polymodel.queueing._slack import Slack
+
+_SMALLEST_RATE = 1e-300
+
+
+def accumulating_delays(law: Nonpreemptive, rates: Floats) -> Floats:
+    """Return each class's wait. Classes with a rate of 0 go last, in order of arrival."""
+    order = np.argsort(-rates, kind="stable")
+    higher, lower = rates[order[:-1]], rates[order[1:]]
+    ratios = np.divide(lower, higher, out=np.ones(len(lower)), where=higher > 0).tolist()
+    load, spare = law.weights[order].tolist(), law.spare(order).tolist()
+    overtaken = [0.0]
+    for k, ratio in enumerate(ratios):
+        overtaken.append(ratio * (overtaken[k] + load[k]))
+    delays, stays_ahead = np.empty(len(order)), 0.0
+    for k in reversed(range(len(order))):
+        delays[order[k]] = wait = (1 / (spare[k] + overtaken[k]) + stays_ahead) / spare[k + 1]
+        if k:
+            stays_ahead = ratios[k - 1] * (stays_ahead + load[k] * wait)
+    return delays
+
+
+def levels(
+    law: Nonpreemptive, delays: Floats, order: Ints, starts: Bools
+) -> list[tuple[Ints, Floats]]:
+    """Return the classes and rates of each level, for delays whose runs of `order` are tight.
+
+    A level ends at each tight set, since a ratio of rates would be 0 there. Within one, the two
+    formulas above leave a quadratic for each U[k], and consecutive U give the ratios of the rates.
+    """
+    ranked = Slack(law, delays, order, starts, delays)
+    slack = Slack(law, delays, ranked.order, ranked.tight(), delays)
+    order, wait = slack.order, delays[slack.order]
+    spare, room = law.spare(order)[1:], np.roll(np.maximum(slack.values(), 0), -1)
+    linear, constant = room + 1 / spare - spare * wait, room * spare * wait
+    root = (np.abs(linear) + np.sqrt(linear**2 + 4 * constant)) / 2
+    stays_ahead = np.divide(constant, root, out=root.copy(), where=linear > 0)
+    stays_ahead[np.roll(slack.starts, -1)] = 0.0
+    ratios = np.roll(stays_ahead, 1) / (stays_ahead + law.weights[order] * wait)
+    ratios[slack.starts | (wait == np.roll(wait, 1))] = 1.0
+    cuts = np.flatnonzero(slack.starts)
+    result = []
+    for classes, steps in zip(np.split(order, cuts)[1:], np.split(ratios, cuts)[1:], strict=True):
+        rates = np.cumprod(np.minimum(steps, 1.0))
+        if not rates[-1] >= _SMALLEST_RATE:
+            raise PrecisionError(
+                f"A level of {len(classes):,} classes is so close to strict priority that its "
+                "rates span more than floating point can hold. Use the plan's mixture instead."
+            )
+        result.append((classes, rates))
+    return result

@@ -1,0 +1,342 @@
+"""The best policy for a system: what it achieves, how to follow it, and how to test it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from polymodel._types import Floats, Ints, Label
+from polymodel.algorithms._solution import Group
+from polymodel.queueing._laws import ROUNDING, Nonpreemptive
+from polymodel.queueing._levels import levels
+from polymodel.queueing._mixture import mixture
+from polymodel.queueing._optimum import Optimum
+from polymodel.queueing._results import SimulatedThroughputs, SimulatedWaits
+from polymodel.queueing._system import System
+from polymodel.queueing._text import describe_loss_plan, describe_plan
+
+if TYPE_CHECKING:
+    from polymodel.queueing._simulation import Estimate, Experiment
+
+
+class BasePlan(ABC):
+    """What plans for queues and for loss systems share.
+
+    Arrays cover every class, except in `best`, which has only those with arrivals. `worth` is the
+    user's cost or reward, and `untargeted` the best values without the targets.
+    """
+
+    #: What stands in `targets` for a class that has none.
+    _no_target: float
+
+    def __init__(
+        self,
+        system: System,
+        best: Optimum,
+        worth: Floats,
+        targets: Floats,
+        values: Floats,
+        untargeted: Floats,
+    ) -> None:
+        self._system, self._ground, self._best = system, system._ground, best
+        self._worth, self._targets = worth, targets
+        self._values, self._untargeted = values, untargeted
+        self._leads = np.arange(len(values))
+        self._leads[system._active] = system._active[best.leads]
+
+    @cached_property
+    def groups(self) -> list[Group]:
+        """The groups, highest priority first. All members but the lead are at their targets."""
+        labels, pick = self._ground.labels, self._ground.pick
+        return [Group(labels[self._leads[run[0]]], frozenset(pick(run))) for run in self._runs]
+
+    @cached_property
+    def prices(self) -> dict[Label, float]:
+        """How the cost or reward changes for each unit by which a class's target is raised."""
+        return self._ground.by_label(self._prices)
+
+    @cached_property
+    def mixture(self) -> list[tuple[float, tuple[Label, ...]]]:
+        """Pairs of a probability and a priority order, likeliest first: at most one per class."""
+        shares, orders = self._orders
+        return [
+            (share, tuple(self._ground.pick(order)))
+            for share, order in zip(shares.tolist(), orders, strict=True)
+        ]
+
+    @property
+    @abstractmethod
+    def _weights(self) -> Floats:
+        """What a unit of each class's value counts for in the conservation law."""
+
+    @property
+    @abstractmethod
+    def _costs(self) -> Floats:
+        """What a unit of each class's value counts for in the objective."""
+
+    @cached_property
+    def _prices(self) -> Floats:
+        """What each class is worth for its weight, less what its lead is worth."""
+        weights = self._weights
+        unit = np.divide(self._costs, weights, np.zeros(len(weights)), where=weights > 0)
+        gap = unit - unit[self._leads]
+        return np.where(gap < -ROUNDING * unit, gap * weights, 0.0)
+
+    @cached_property
+    def _runs(self) -> list[Ints]:
+        """The classes of each group."""
+        system, best = self._system, self._best
+        runs = np.split(system._active[best.order], np.flatnonzero(best.starts))[1:]
+        return [*system._absent[:, None], *runs]
+
+    @cached_property
+    def _orders(self) -> tuple[Floats, Ints]:
+        system, best = self._system, self._best
+        shares, orders = mixture(best.law, best.delays, best.order, best.starts)
+        absent = np.tile(system._absent, (len(shares), 1))
+        return shares, np.hstack([absent, system._active[orders]])
+
+    def _experiment(self, *settings: Any) -> "Experiment":
+        if find_spec("ciw") is None:
+            raise ModuleNotFoundError(
+                'Simulation needs Ciw. Run `pip install ciw`, or `pip install ".[simulate]"` in a '
+                "clone of polymodel.",
+                name="ciw",
+            )
+        from polymodel.queueing._simulation import Experiment
+
+        return Experiment(self._system, *settings)
+
+    def _result(
+        self, kind: Callable[..., Any], found: "Estimate", policy: str, confidence: float
+    ) -> Any:
+        labels, by_label = self._ground.labels, self._ground.by_label
+        intervals = zip(found.low.tolist(), found.high.tolist(), strict=True)
+        return kind(
+            by_label(found.mean),
+            intervals=dict(zip(labels, intervals, strict=True)),
+            planned=by_label(self._values),
+            targets={a: t for a, t in by_label(self._targets).items() if t != self._no_target},
+            jobs=dict(zip(labels, found.jobs.tolist(), strict=True)),
+            policy=policy,
+            confidence=confidence,
+        )
+
+
+class Plan(BasePlan):
+    """The cheapest policy that meets a queue's targets. It prints as a rule to follow.
+
+    Plans come from a queue's ``schedule``. The policy has two forms, which give the same waits.
+
+    Attributes
+    ----------
+    cost : float
+        The sum of ``cost * arrival_rate * wait``: a cost per unit of time.
+    waits : dict
+        The mean wait of each class.
+    prices : dict
+        For each class, d(cost)/d(max_wait), or a subgradient at a kink. It is negative where the
+        target binds, and otherwise 0.
+    groups : list of Group
+        Highest priority first, each with a ``lead`` and its ``members``.
+    levels : list of dict, or None
+        ``{class: rate}`` for each level, highest first. A free server takes a job from the highest
+        level that has one, and within it the job with the highest rate times wait so far. A
+        preemptive queue has no levels.
+    mixture : list of (probability, order)
+        Draw an order whenever a job arrives to find a free server, and keep it until the next does.
+
+    Examples
+    --------
+    >>> from polymodel.queueing import MG1
+    >>> plan = MG1({"a": 0.5, "b": 0.25}, 1).schedule({"a": 2, "b": 1}, max_wait={"b": 4})
+    >>> plan.cost, plan.prices
+    (3.5, {'a': 0.0, 'b': -0.25})
+    >>> [{name: round(rate, 3) for name, rate in level.items()} for level in plan.levels]
+    [{'a': 1.0, 'b': 0.5}]
+    >>> [(round(probability, 2), order) for probability, order in plan.mixture]
+    [(0.6, ('a', 'b')), (0.4, ('b', 'a'))]
+    """
+
+    _no_target = np.inf
+
+    @property
+    def cost(self) -> float:
+        """The cost of all waiting, per unit of time."""
+        return float(self._costs @ self._values)
+
+    @cached_property
+    def waits(self) -> dict[Label, float]:
+        """The mean wait of each class."""
+        return self._ground.by_label(self._values)
+
+    @cached_property
+    def levels(self) -> list[dict[Label, float]] | None:
+        """The rates of accumulating priority in each level, highest first."""
+        if self._levels is None:
+            return None
+        pick = self._ground.pick
+        return [dict(zip(pick(run), rates.tolist(), strict=True)) for run, rates in self._levels]
+
+    def simulate(
+        self,
+        seed: int | None = 0,
+        jobs: int = 100_000,
+        policy: str | None = None,
+        *,
+        service: Any = None,
+        warmup: int | None = None,
+        confidence: float = 0.95,
+        progress: bool = False,
+    ) -> SimulatedWaits:
+        """Run the policy in Ciw, job by job, and measure the waits. Needs the ``simulate`` extra.
+
+        Parameters
+        ----------
+        seed : int or None
+            The same seed gives the same result, and the same jobs under either policy.
+        jobs : int
+            How many jobs to measure. A warning says when the system needs more.
+        policy : {"levels", "mixture"}, optional
+            By default, the levels where the plan has them.
+        service : distribution, or mapping from class to distribution, optional
+            A distribution from SciPy or Ciw, a list of observed durations to resample, or a
+            function from a `numpy.random.Generator` to one duration. Other classes get the gamma
+            distribution with the queue's two moments, or a constant if the variance is 0.
+        warmup : int, optional
+            How many jobs to discard first. By default, a tenth of `jobs`.
+        confidence : float
+            The probability that all the intervals hold their true means.
+        progress : bool
+            Show a progress bar.
+
+        Returns
+        -------
+        SimulatedWaits
+
+        Examples
+        --------
+        >>> from polymodel.queueing import MG1
+        >>> plan = MG1({"a": 0.2, "b": 0.3}, 1).schedule({"a": 2, "b": 1}, max_wait={"b": 1.1})
+        >>> plan.simulate(seed=0, jobs=4000, policy="mixture").agree
+        True
+        """
+        if policy not in (None, "levels", "mixture"):
+            raise ValueError(f"policy is {policy!r}. Give 'levels' or 'mixture'.")
+        experiment = self._experiment(seed, jobs, warmup, confidence)
+        if policy != "mixture" and self._levels is not None:
+            policy, rule = "levels", experiment.with_levels(self._levels)
+        elif policy == "levels":
+            raise ValueError("A preemptive queue has no levels. Use policy='mixture'.")
+        else:
+            policy, rule = "mixture", experiment.with_draws(*self._orders)
+        found = experiment.waits(rule, service, progress)
+        return self._result(SimulatedWaits, found, policy, experiment.confidence)
+
+    def __repr__(self) -> str:
+        return f"<Plan: cost={self.cost:.6g}, for {self._system!r}>"
+
+    def __str__(self) -> str:
+        return describe_plan(self)
+
+    @property
+    def _weights(self) -> Floats:
+        return self._system._load
+
+    @property
+    def _costs(self) -> Floats:
+        return self._worth * self._system._rate
+
+    @cached_property
+    def _levels(self) -> list[tuple[Ints, Floats]] | None:
+        system, best = self._system, self._best
+        if not isinstance(best.law, Nonpreemptive):
+            return None
+        found = levels(best.law, best.delays, best.order, best.starts)
+        absent = [(run, np.ones(1)) for run in system._absent[:, None]]
+        return absent + [(system._active[run], rates) for run, rates in found]
+
+
+class LossPlan(BasePlan):
+    """The most rewarding policy that meets a loss system's targets. It prints as a rule to follow.
+
+    Attributes
+    ----------
+    reward : float
+        The sum of ``reward * throughput``: a reward per unit of time.
+    throughputs : dict
+        The completed jobs per unit of time in each class.
+    prices : dict
+        For each class, d(reward)/d(min_throughput), or a subgradient at a kink. It is negative
+        where the target binds, and otherwise 0.
+    groups : list of Group
+        Highest priority first, each with a ``lead`` and its ``members``.
+    mixture : list of (share, order)
+        Run each order for its share of the time, in turns of many mean service times.
+
+    Examples
+    --------
+    >>> from polymodel.queueing import LossSystem
+    >>> plan = LossSystem({"a": 1, "b": 2}, 1, servers=1).schedule({"a": 3, "b": 1}, {"b": 0.5})
+    >>> round(plan.reward, 3), plan.prices
+    (1.25, {'a': 0.0, 'b': -2.0})
+    >>> [(round(share, 2), order) for share, order in plan.mixture]
+    [(0.6, ('b', 'a')), (0.4, ('a', 'b'))]
+    """
+
+    _no_target = 0.0
+
+    @property
+    def reward(self) -> float:
+        """The reward for all completed jobs, per unit of time."""
+        return float(self._costs @ self._values)
+
+    @cached_property
+    def throughputs(self) -> dict[Label, float]:
+        """The completed jobs per unit of time in each class."""
+        return self._ground.by_label(self._values)
+
+    def simulate(
+        self,
+        seed: int | None = 0,
+        jobs: int = 100_000,
+        policy: str | None = None,
+        *,
+        service: Any = None,
+        warmup: int | None = None,
+        confidence: float = 0.95,
+        progress: bool = False,
+    ) -> SimulatedThroughputs:
+        """Run each order in Ciw for its share of the jobs, and measure the throughputs.
+
+        The arguments are those of `Plan.simulate`, and the only policy is ``"mixture"``.
+
+        Examples
+        --------
+        >>> from polymodel.queueing import LossSystem
+        >>> plan = LossSystem({"a": 1, "b": 2}, 1, 1).schedule({"a": 3, "b": 1}, {"b": 0.5})
+        >>> plan.simulate(seed=0, jobs=4000).agree
+        True
+        """
+        if policy not in (None, "mixture"):
+            raise ValueError(f"policy is {policy!r}, but a loss system has only 'mixture'.")
+        experiment = self._experiment(seed, jobs, warmup, confidence)
+        found = experiment.throughputs(experiment.with_turns(*self._orders), service, progress)
+        return self._result(SimulatedThroughputs, found, "mixture", experiment.confidence)
+
+    def __repr__(self) -> str:
+        return f"<LossPlan: reward={self.reward:.6g}, for {self._system!r}>"
+
+    def __str__(self) -> str:
+        return describe_loss_plan(self)
+
+    @property
+    def _weights(self) -> Floats:
+        return np.ones(len(self._worth))
+
+    @property
+    def _costs(self) -> Floats:
+        return self._worth
