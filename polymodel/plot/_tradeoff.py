@@ -1,0 +1,96 @@
+"""What a plan costs as one of its targets moves."""
+
+from collections import deque
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from polymodel._types import Label
+from polymodel.plot._style import INK, MAIN, PALE, axes, legend, text
+from polymodel.queueing._plans import BasePlan, Plan
+
+#: A curve with more kinks than this many solves can find is drawn through those found.
+_MOST_SOLVES = 100
+
+
+class _Tangent(NamedTuple):
+    target: float
+    objective: float
+    slope: float
+
+
+def tradeoff(plan: Any, label: Label, ax: Axes | None = None) -> Axes:
+    """Draw the best cost or reward as one class's target tightens and the others stay.
+
+    The curve runs from the tightest target that can be met to where it no longer binds.
+
+    Parameters
+    ----------
+    plan : Plan or LossPlan
+    label : hashable
+        The class whose target moves. It need not have one in the plan.
+    ax : matplotlib.axes.Axes, optional
+
+    Examples
+    --------
+    >>> from polymodel import plot
+    >>> from polymodel.queueing import MG1
+    >>> plan = MG1({"a": 0.5, "b": 0.25}, 1).schedule({"a": 2, "b": 1}, max_wait={"b": 4})
+    >>> plot.tradeoff(plan, "b").get_xlabel()
+    'max_wait of b'
+    """
+    if not isinstance(plan, BasePlan):
+        raise TypeError(f"A {type(plan).__name__} is no plan. Give the result of schedule().")
+    (i,) = plan._ground.positions([label], "label")
+    waits, curve = isinstance(plan, Plan), _curve(plan, i)
+    tightest, loosest = curve[0].target, curve[-1].target
+    span = abs(loosest - tightest)
+    span = span if span > 1e-9 * tightest else tightest or 1.0
+    margin, target = (span if waits else -span) / 8, plan._targets[i]
+    marked = target != plan._no_target and abs(target - loosest) <= 2 * span + abs(loosest)
+    end = (max if waits else min)(loosest, target if marked else loosest) + margin
+    start, end = max(tightest - margin, 0.0), max(end, 0.0)
+
+    ax = axes(ax, 3.8)
+    targets, objectives, _ = zip(*curve, strict=True)
+    ax.plot([*targets, end], [*objectives, objectives[-1]], color=MAIN, label="best policy")
+    if marked:
+        now = plan._costs @ plan._values
+        ax.plot(target, now, "*", color=INK, markersize=12, label="this plan")
+    ax.axvspan(start, tightest, color=PALE, zorder=0, label="cannot be met")
+    ax.set_xlim(sorted([start, end]))
+    ax.set_xlabel(f"{'max_wait' if waits else 'min_throughput'} of {text(label)}", parse_math=False)
+    ax.set_ylabel(f"{'cost' if waits else 'reward'} per unit of time")
+    legend(ax)
+    return ax
+
+
+def _curve(plan: BasePlan, i: int) -> list[_Tangent]:
+    """Return the kinks of the objective, from the tightest target to the loosest that binds.
+
+    The curve is piecewise linear and bends one way, so between two of its points it is either
+    their tangents or has another kink, which solving where they cross brings nearer.
+    """
+    system, everyone = plan._system, np.arange(len(plan._values))
+
+    def solve(worth: Any, target: float) -> BasePlan:
+        return system.schedule(worth, np.where(everyone == i, target, plan._targets))
+
+    def tangent(target: float) -> _Tangent:
+        moved = solve(plan._worth, target)
+        return _Tangent(target, float(moved._costs @ moved._values), moved._prices[i])
+
+    tightest, loosest = (solve(w, plan._no_target)._values[i] for w in (everyone == i, plan._worth))
+    points = [tangent(tightest), tangent(loosest)]
+    gaps = deque([(points[0], points[1])])
+    while gaps and len(points) < _MOST_SOLVES:
+        a, b = gaps.popleft()
+        if a.slope == b.slope:
+            continue
+        width = b.target - a.target
+        offset = (b.objective - a.objective - b.slope * width) / (a.slope - b.slope)
+        if width and 1e-9 < offset / width < 1 - 1e-9:
+            points.append(middle := tangent(a.target + offset))
+            gaps += [(a, middle), (middle, b)]
+    return sorted(points, key=lambda point: abs(point.target - tightest))
