@@ -128,11 +128,13 @@ class _Columns:
 
     def __init__(self) -> None:
         self.variables: list[Any] = []
-        self.var_map: dict[int, int] = {}
+        self.var_map: dict[int, Any] = {}  # The visitor's way from an id back to its variable.
+        self._column: dict[int, int] = {}
         self._visitor = LinearRepnVisitor({}, var_recorder=self)
 
     def add(self, variable: Any) -> None:
-        self.var_map[id(variable)] = len(self.variables)
+        self.var_map[id(variable)] = variable
+        self._column[id(variable)] = len(self.variables)
         self.variables.append(variable)
 
     def rows(self, expressions: Sequence[Any], name_of: Callable[[int], str]) -> _Rows:
@@ -141,7 +143,7 @@ class _Columns:
         coefficients: list[Any] = []
         constants, starts = [], [0]
         for i, expression in enumerate(expressions):
-            if type(expression) is VarData and not expression.fixed:  # Five times the speed.
+            if type(expression) is VarData and not expression.fixed:  # The common case, in short.
                 if id(expression) not in self.var_map:
                     self.add(expression)
                 keys.append(id(expression))
@@ -163,7 +165,7 @@ class _Columns:
             for i, constant in enumerate(constants):
                 if not _finite([constant, *coefficients[starts[i] : starts[i + 1]]]):
                     raise _not_finite(expressions[i], name_of(i))
-        columns = list(map(self.var_map.__getitem__, keys))
+        columns = list(map(self._column.__getitem__, keys))
         return _Rows(np.array(coefficients, float), columns, starts, np.array(constants, float))
 
 

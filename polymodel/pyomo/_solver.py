@@ -1,13 +1,11 @@
 """The ``"grouping"`` solver, for Pyomo's new solver factory and its classic one."""
 
-import importlib.metadata
 import io
 import re
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import UTC, datetime
-from functools import cache
 from typing import Any, TextIO
 
 from pyomo.common.config import Bool, ConfigValue
@@ -23,7 +21,7 @@ from pyomo.core.base.PyomoModel import ModelSolution
 from pyomo.core.expr.symbol_map import SymbolMap
 from pyomo.opt import OptSolver
 
-from polymodel import routing
+from polymodel import __version__, routing
 from polymodel._run import running
 from polymodel.pyomo._load import Loader, record
 from polymodel.pyomo._read import Reading, read
@@ -57,12 +55,6 @@ def log_to(streams: list[TextIO]) -> Callable[[str], None]:
     return log
 
 
-@cache
-def _version() -> tuple[int, ...]:
-    numbers = re.findall(r"\d+", importlib.metadata.version("polymodel-opt"))
-    return tuple(map(int, numbers[:3]))
-
-
 def _config() -> BranchAndBoundConfig:
     config = BranchAndBoundConfig()
     config.declare("route", ConfigValue(description="The route to take, in place of the fastest."))
@@ -83,7 +75,7 @@ class GroupingSolver(SolverBase):
 
     def version(self) -> tuple[int, ...]:
         """Return polymodel's version."""
-        return _version()
+        return tuple(map(int, re.findall(r"\d+", __version__)[:3]))
 
     def solve(self, model: BlockData, **settings: Any) -> Results:
         """Solve a model. The route and its reason are in the result's `extra_info`."""

@@ -358,3 +358,21 @@ def test_two_threads_solve_at_once():
     with ThreadPoolExecutor(2) as pool:
         found = [report.objective for report in pool.map(solve, [ring(n) for n in sizes])]
     assert found == pytest.approx([ring_optimum(150), ring_optimum(200)] * 4)
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        lambda a, b: a * b + b,
+        lambda a, b: b / a,
+        lambda a, b: 2**a,
+        lambda a, b: abs(a - b),
+        lambda a, b: 3 * (b + (a + 1) ** 2),
+        lambda a, b: pyo.Expr_if(a >= 1, a, b),
+    ],
+)
+def test_no_nonlinear_term_passes_for_linear(term):
+    m = market()
+    m.row = pyo.Constraint(expr=term(m.x["a"], m.x["b"]) + m.x["c"] <= 1)
+    with pytest.raises(ValueError, match="row is not linear"):
+        solve(m)
