@@ -1,6 +1,6 @@
 """The arguments of `polymatroid` as users give them, turned into vectors in ground order."""
 
-from collections.abc import Iterable
+from collections.abc import Iterator
 from typing import Any
 
 import cvxpy as cp
@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from polymodel._inputs import Ground, show
-from polymodel._types import Floats, Vector
+from polymodel._types import Floats, Ints, Vector
 
 
 def read_elements(x: Any, ground: Ground) -> cp.Expression:
@@ -47,42 +47,55 @@ def read_bounds(
 def _split(
     bound: Vector, name: str, ground: Ground, shape: tuple[int, ...]
 ) -> tuple[Vector, cp.Expression]:
-    nothing = cp.Constant(0.0)
     if isinstance(bound, cp.Expression):
-        if bound.ndim > 1 and bound.size > 1:
-            _require_shape(bound.shape, name, shape)
-        flat = _parametric(bound, name)
-        if flat.size not in (1, len(ground)):
-            raise ValueError(
-                f"{name} has {flat.size:,} entries for {len(ground):,} elements. "
-                "Give one for each, in ground order, or one for all."
-            )
-        if not flat.parameters():
-            return np.broadcast_to(flat.value, len(ground)), nothing
-        return 0.0, flat
-    if len(shape) > 1 and not hasattr(bound, "items") and np.ndim(bound) > 1:
+        return _split_expression(bound, name, len(ground), shape)
+    if hasattr(bound, "items"):
+        numbers = [(key, 0.0 if _varies(v) else v) for key, v in bound.items()]
+        varying = {key: v for key, v in bound.items() if _varies(v)}
+        places = ground.positions(varying, name)
+        return dict(numbers) if varying else bound, _scattered(varying, places, name, len(ground))
+    if len(shape) > 1 and np.ndim(bound) > 1:
         _require_shape(np.shape(bound), name, shape)
         bound = np.asanyarray(bound).ravel(order="F")
-    if not isinstance(bound, Iterable) or isinstance(bound, str | bytes | set | frozenset):
-        return bound, nothing
-    if getattr(bound, "dtype", object) != object:  # noqa: E721
-        return bound, nothing
-    entries = dict(bound.items() if hasattr(bound, "items") else enumerate(bound))
-    varying = {key: entry for key, entry in entries.items() if isinstance(entry, cp.Expression)}
-    numbers = entries | dict.fromkeys(varying, 0.0)
-    if not hasattr(bound, "items"):
-        bound, positions = list(numbers.values()), np.array(list(varying), dtype=np.intp)
-    elif varying:
-        bound, positions = numbers, ground.positions(varying, name)
-    if not varying or (isinstance(bound, list) and len(bound) != len(ground)):
-        return bound, nothing
-    stacked = cp.hstack([_parametric(entry, f"{name}[{key!r}]") for key, entry in varying.items()])
-    if stacked.size != len(varying):
+    if isinstance(bound, Iterator | list | tuple) or getattr(bound, "dtype", None) == np.object_:
+        bound = list(bound)
+        if len(bound) == len(ground):
+            varying = {i: v for i, v in enumerate(bound) if _varies(v)}
+            expression = _scattered(varying, np.array(list(varying)), name, len(ground))
+            return [0.0 if _varies(v) else v for v in bound], expression
+    return bound, cp.Constant(0.0)
+
+
+def _split_expression(
+    bound: cp.Expression, name: str, size: int, shape: tuple[int, ...]
+) -> tuple[Vector, cp.Expression]:
+    if bound.ndim > 1 and bound.size > 1:
+        _require_shape(bound.shape, name, shape)
+    flat = _parametric(bound, name)
+    if flat.size not in (1, size):
+        raise ValueError(
+            f"{name} has {flat.size:,} entries for {size:,} elements. "
+            "Give one for each, in ground order, or one for all."
+        )
+    if flat.parameters():
+        return 0.0, flat
+    return np.broadcast_to(np.asarray(flat.value), size), cp.Constant(0.0)
+
+
+def _scattered(entries: dict[Any, Any], places: Ints, name: str, size: int) -> cp.Expression:
+    """Return a vector with the scalar expressions `entries` at `places`, and zeros elsewhere."""
+    if not entries:
+        return cp.Constant(0.0)
+    count = len(entries)
+    stacked = cp.hstack([_parametric(entry, f"{name}[{key!r}]") for key, entry in entries.items()])
+    if stacked.size != count:
         raise ValueError(f"An entry of {name} is a vector. Give one scalar for each element.")
-    places = (positions, np.arange(len(positions)))
-    return bound, csr_array(
-        (np.ones(len(positions)), places), (len(ground), len(positions))
-    ) @ stacked
+    scatter = csr_array((np.ones(count), (places, np.arange(count))), (size, count))
+    return cp.Constant(scatter) @ stacked
+
+
+def _varies(entry: Any) -> bool:
+    return isinstance(entry, cp.Expression)
 
 
 def _parametric(bound: cp.Expression, name: str) -> cp.Expression:

@@ -102,7 +102,7 @@ class Polymatroid(cp.Constraint):
 
     @property
     def residual(self) -> float | None:
-        """The most that a subset constraint or a side bound is broken by, or None without values."""
+        """The most that a subset constraint or side bound is broken by; None without values."""
         if any(arg.value is None for arg in self.args):
             return None
         y = np.asarray(self.expr.value, dtype=float)
@@ -116,7 +116,7 @@ class Polymatroid(cp.Constraint):
     def __repr__(self) -> str:
         return f"<{self}: {len(self._region.function.ground):,} elements>"
 
-    def get_data(self) -> list[Any]:
+    def get_data(self) -> Any:
         return [replace(self._region, name=self._title), self.id]
 
     def is_dcp(self, dpp: bool = False) -> bool:
@@ -148,7 +148,8 @@ class Polymatroid(cp.Constraint):
 
     def _in_form(self, form: Form) -> "Polymatroid":
         """Return a copy that other solvers get in the given form."""
-        return Polymatroid(*self.args, replace(self._region, name=self._title, form=form))
+        x, lower, upper = self.args
+        return Polymatroid(x, lower, upper, replace(self._region, name=self._title, form=form))
 
     def _marked(self) -> tuple[cp.Constraint, list[cp.Constraint]]:
         """Compile for our solver, which finds the marker among the columns."""

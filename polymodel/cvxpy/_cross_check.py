@@ -95,7 +95,8 @@ def _settings(name: str, time_limit: float | None) -> dict[str, Any]:
 
 def _copy(problem: cp.Problem) -> cp.Problem:
     """Return the problem on new variables, with each region in the form for a cross-check."""
-    twins = {id(v): cp.Variable(v.shape, v.name(), **v.attributes) for v in problem.variables()}
+    variables: list[Any] = problem.variables()
+    twins = {id(v): cp.Variable(v.shape, v.name(), **v.attributes) for v in variables}
     constraints = []
     for original in problem.constraints:
         copy = original.tree_copy(twins).set_label(original.label)
@@ -121,7 +122,7 @@ def _solve(problem: cp.Problem, solver: str, settings: dict[str, Any]) -> tuple[
 
 def _answer(problem: cp.Problem, solver: str, route: str, status: str, seconds: float) -> Answer:
     """Measure the point that a solve left in the variables."""
-    variables = problem.variables()
+    variables: list[Any] = problem.variables()
     if status not in ("optimal", "time_limit") or any(v.value is None for v in variables):
         return Answer(solver, route, status, None, None, seconds)
     constraints = problem.constraints + [c for v in variables for c in v.domain]
@@ -144,7 +145,7 @@ def _body(constraint: cp.Constraint) -> cp.Expression:
     return constraint.args[0] if isinstance(constraint, cp.FiniteSet) else constraint.expr
 
 
-def _sizes(expressions: list[Any], variables: list[cp.Variable], unit: float) -> list[Floats]:
+def _sizes(expressions: list[Any], variables: list[Any], unit: float) -> list[Floats]:
     """Estimate the size of the terms in each expression, by how far it moves with the variables."""
     point = [v.value for v in variables]
     values = [np.asarray(expression.value) for expression in expressions]

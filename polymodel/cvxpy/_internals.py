@@ -1,6 +1,6 @@
 """Every use of CVXPY's internals, so that a new release of it can break this file alone.
 
-CVXPY compiles a problem through a chain of reductions that ends in a solver. Three things are added:
+CVXPY compiles a problem through a chain of reductions that ends in a solver. We add:
 
 - a canonicalizer for our constraint, without which every solver would drop it in silence;
 - a step before a chain is built. It knows the name ``"grouping"``, and shows that solver the
@@ -29,7 +29,8 @@ try:
     from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC
     from cvxpy.utilities.scopes import dpp_scope
 
-    _construct_chain, _unpack = cp.Problem._construct_chain, cp.Problem.unpack
+    _construct_chain: Any = cp.Problem._construct_chain
+    _unpack: Any = cp.Problem.unpack
     inspect.signature(_construct_chain).bind(None, solver=None)
     _ = ConicSolver.BOUNDED_VARIABLES, settings.PARAM_PROB, cp.Problem._clear_solution
 except (ImportError, AttributeError, TypeError) as error:
@@ -175,9 +176,9 @@ def install(
             if isinstance(node, constraint):
                 node._solution = reply.solutions.get(node.id) if reply else None
 
-    CANON_METHODS[constraint] = _canonicalize
-    cp.Problem._construct_chain = construct_chain  # type: ignore[method-assign]
-    cp.Problem.unpack = unpack  # type: ignore[method-assign]
+    CANON_METHODS[constraint] = _canonicalize  # type: ignore[assignment]
+    cp.Problem._construct_chain = construct_chain  # type: ignore[method-assign, assignment]
+    cp.Problem.unpack = unpack  # type: ignore[method-assign, assignment]
 
 
 def set_value(variable: cp.Variable, value: Any) -> None:
@@ -201,7 +202,7 @@ def _outline(problem: cp.Problem, constraint: Any) -> cp.Problem:
     nodes = problem.constraints
     if not any(isinstance(node, constraint) for node in nodes):
         return problem
-    rows = [sum(node.args) == 0 if isinstance(node, constraint) else node for node in nodes]
+    rows: list[Any] = [sum(c.args) == 0 if isinstance(c, constraint) else c for c in nodes]
     return cp.Problem(problem.objective, rows)
 
 

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-
 from polymodel._types import Floats, Ints
 from polymodel.algorithms import _optimize
 from polymodel.algorithms._solution import Solution

@@ -85,26 +85,31 @@ class SideBounds:
     def of(cls, region: Region, problem: Problem) -> "SideBounds":
         """Intersect the bounds of `region` with those that the columns of `problem` imply."""
         lower, upper = implied_bounds(region, problem)
-        lower_tie = _tie(lower, region.lower, region.offset)
-        upper_tie = _tie(upper, region.upper, region.offset)
-        from_lower, from_upper = lower > region.lower, upper < region.upper
         return cls(
-            np.where(from_lower & ~lower_tie, lower, region.lower),
-            np.where(from_upper & ~upper_tie, upper, region.upper),
-            from_lower | lower_tie,
-            from_upper | upper_tie,
+            np.maximum(lower, region.lower),
+            np.minimum(upper, region.upper),
+            lower >= region.lower,
+            upper <= region.upper,
         )
 
 
 def implied_bounds(region: Region, problem: Problem) -> tuple[Floats, Floats]:
-    """Return the least and the most that each element can be, by its variables' bounds alone."""
-    matrix = region.matrix
-    element = np.arange(len(region)).repeat(np.diff(matrix.indptr))
+    """Return the least and the most that each element can be, by its variables' bounds alone.
+
+    A value that only rounding keeps from a bound of the region is that bound.
+    """
+    matrix, size = region.matrix, len(region)
+    element = np.arange(size).repeat(np.diff(matrix.indptr))
     ends = matrix.data * problem.lower[matrix.indices], matrix.data * problem.upper[matrix.indices]
-    return (
-        region.offset + np.bincount(element, np.minimum(*ends), len(region)),
-        region.offset + np.bincount(element, np.maximum(*ends), len(region)),
-    )
+
+    def total(terms: Floats) -> Floats:
+        value = region.offset + np.bincount(element, terms, size)
+        beside = np.bincount(element, np.abs(terms), size).astype(float)
+        for own in (region.lower, region.upper):
+            value = np.where(_tie(value, own, beside), own, value)
+        return value
+
+    return total(np.minimum(*ends)), total(np.maximum(*ends))
 
 
 def _tightest(own: Floats, columns: Ints, offers: Floats, rows: Ints) -> tuple[Floats, Ints]:

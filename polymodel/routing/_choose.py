@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from polymodel.routing._expand import EXPLICIT_BY_CHOICE, choose_form
-from polymodel.routing._links import entangled
+from polymodel.routing._links import master_rows
 from polymodel.routing._problem import Problem, Region, Route
 
 #: A network takes the generation route when it has this many elements for each row of the master,
-#: up to so many rows. Below that, HiGHS on the compact form measured faster.
-_ELEMENTS_PER_ROW = 400
-_MOST_ROWS = 50
+#: up to so many rows. Anywhere else, HiGHS on the compact form measured faster.
+_ELEMENTS_PER_ROW = 1000
+_MOST_ROWS = 10
 
 
 @dataclass(frozen=True)
@@ -64,8 +64,8 @@ def _few_rows(problem: Problem, large: list[Region]) -> bool:
     """Tell whether the master would be so small beside the regions that generation wins."""
     if problem.integer.any() or len(large) < len(problem.regions):
         return False
-    rows = len(problem.row_lower) + sum(int(mark.sum()) for mark in entangled(problem))
-    return rows <= _MOST_ROWS and min(map(len, large)) >= _ELEMENTS_PER_ROW * max(rows, 2)
+    rows = master_rows(problem)
+    return rows <= _MOST_ROWS and min(map(len, large)) >= _ELEMENTS_PER_ROW * rows
 
 
 def explain(region: Region, choice: Choice, count: int, columns: int, cuts: int) -> str:
@@ -76,12 +76,13 @@ def explain(region: Region, choice: Choice, count: int, columns: int, cuts: int)
             f"Nothing but side bounds acts on the variables of {region.name}{others}, "
             "so the grouping algorithm applies directly."
         )
-    made = f"{columns:,} columns" + (f" and {cuts:,} cuts" if cuts else "")
+    counts = {"column": columns, "cut": cuts}
+    made = " and ".join(f"{k:,} {noun}{'s' * (k != 1)}" for noun, k in counts.items() if k)
     method = {
         "explicit": f"HiGHS got a row for each subset of the {len(region)} elements",
         "compact": "HiGHS got the flow network",
-        "generation": f"a master problem priced by the grouping algorithm took {made}",
+        "generation": f"HiGHS got {made or 'columns or cuts'}, generated as needed",
     }[choice.route]
     if not choice.obstacle:
         return f"The {choice.route} route was asked for, so {method}."
-    return f"Grouping alone does not apply, since {choice.obstacle}, so {method}."
+    return f"The grouping route is ruled out because {choice.obstacle}; {method}."

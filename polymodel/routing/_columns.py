@@ -11,18 +11,17 @@ import numpy as np
 from scipy.sparse import csc_array, csr_array, eye_array, hstack, vstack
 
 from polymodel._types import Floats, Ints
-from polymodel.errors import InfeasibleError, PrecisionError, TimeLimitError
+from polymodel.errors import InfeasibleError, TimeLimitError
 from polymodel.routing._block import Block, Optimum
 from polymodel.routing._highs import Highs, Start
-from polymodel.routing._linear import holds, solve_linear
+from polymodel.routing._linear import holds, solve_linear, stalled
 from polymodel.routing._links import Linked
 from polymodel.routing._problem import Outcome, Problem, Status
+from polymodel.routing._scaling import amounts, magnitudes, smallest
 
 #: The relative gap to aim for, and the one to settle for when rounding stops all progress.
 _GAP = 1e-9
 _GAP_AT_WORST = 1e-6
-#: The share of the best prices so far in the next ones tried. It damps their swings.
-_DAMPING = 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +81,7 @@ class _Pool:
     def costs(self, cost: Floats, first: int) -> list[float]:
         """Return the cost of each point from the `first` on."""
         pairs = zip(self.owners[first:], self.points[first:], strict=True)
-        return [cost[self.blocks[k].columns] @ point for k, point in pairs]
+        return [float(cost[self.blocks[k].columns] @ point) for k, point in pairs]
 
     def mix(self, weights: Floats, x: Floats) -> None:
         """Add the weighted points to `x`."""
@@ -95,10 +94,16 @@ class _Master:
 
     def __init__(self, problem: Problem, pool: _Pool, highs: Highs) -> None:
         self.problem, self.pool, self.highs = problem, pool, highs
+        # A point's cost is a whole objective, so the default tolerance would be the final gap.
+        self._exact = highs.quiet().preferring(dual_feasibility_tolerance=_GAP / 10)
         self.x: Floats | None = None
         self.proof: _Proof | None = None
         self._start = Start()
+        #: The share of the best prices so far in the next ones tried, which damps their swings.
+        self._damping = 0.5
         self._costs: list[float] = []
+        sizes = magnitudes(amounts(problem), *pool.points)
+        self._small_term = smallest(magnitudes(problem.cost)) * smallest(sizes)
         # A block's column stays in the master only as a ray, where it can run off for ever.
         lower, upper = problem.lower.copy(), problem.upper.copy()
         self._in_block = np.zeros(len(lower), dtype=bool)
@@ -113,7 +118,7 @@ class _Master:
     def minimize(self, enough: float = -np.inf, hopeless: float = np.inf) -> Status:
         """Run to the optimum, or until the value is `enough` or the bound is `hopeless`."""
         while True:
-            outcome = solve_linear(self._restricted(), self.highs.quiet(), self._start)
+            outcome = solve_linear(self._restricted(), self._exact, self._start)
             if outcome.status != "optimal":
                 return outcome.status
             self._keep(outcome)
@@ -132,12 +137,13 @@ class _Master:
 
     @property
     def gap(self) -> float:
-        """How far the value is above the bound, relative to the terms in both."""
-        if self.x is None or self.proof is None:
-            return np.inf
-        size = max(np.abs(self.problem.cost) @ np.abs(self.x), self.proof.size)
-        size += 1e-6 * min(np.abs(self._costs)[np.nonzero(self._costs)], default=0.0)
-        return (self.value - self.proof.bound) / size if size else 0.0
+        """How far the value is above the bound, in relative terms."""
+        return (self.value - self.proof.bound) / self._size if self.proof else np.inf
+
+    @property
+    def _size(self) -> float:
+        """The size of the objective. Near zero, that of a small term or of rounding."""
+        return max(abs(self.value), self._small_term, 1e-9 * self.proof.size if self.proof else 0.0)
 
     def _restricted(self) -> Problem:
         problem, pool, free = self.problem, self.pool, self._free
@@ -168,18 +174,17 @@ class _Master:
         rows, tolls = np.split(outcome.row_duals, [len(self.problem.row_lower)])
         own = _Prices(rows, outcome.reduced_costs[: len(self._free)], self.value - tolls.sum())
         reduced = self.problem.cost - rows @ self.problem.matrix
-        for damping in (_DAMPING, 0.0) if self.proof else (0.0,):
+        for damping in (self._damping, 0.0) if self.proof and self._damping else (0.0,):
             proof = self._price(own.toward(self.proof.prices, damping) if self.proof else own)
             if self.proof is None or proof.bound >= self.proof.bound:
                 self.proof = proof
-            better = {
-                k: optimum.x
-                for k, (block, optimum) in enumerate(
-                    zip(self.pool.blocks, proof.optima, strict=True)
-                )
-                if reduced[block.columns] @ optimum.x < tolls[k] - 1e-3 * _GAP * proof.size
-            }
-            if self.pool.add(better):
+            pairs = zip(self.pool.blocks, proof.optima, strict=True)
+            costs = np.array([reduced[block.columns] @ optimum.x for block, optimum in pairs])
+            # Damp less while the bound still rises toward the master's prices, and more if not.
+            rising = own.value + costs.sum() > proof.bound
+            self._damping = max(damping - 0.1, 0.0) if rising else 0.1 + 0.9 * self._damping
+            better = np.flatnonzero(costs < tolls - 1e-3 * _GAP * self._size).tolist()
+            if self.pool.add({k: proof.optima[k].x for k in better}):
                 return True
         return False
 
@@ -191,8 +196,8 @@ class _Master:
         for block in self.pool.blocks:
             cost = block.bounded(reduced[block.columns])
             optima.append(block.solve(cost, maximize=False))
-            bound += cost @ optima[-1].x
-            size += terms[block.columns] @ np.abs(optima[-1].x)
+            bound += float(cost @ optima[-1].x)
+            size += float(terms[block.columns] @ np.abs(optima[-1].x))
         return _Proof(bound, size, prices, optima)
 
     def _report(self) -> None:
@@ -221,17 +226,18 @@ def generate_columns(problem: Problem, highs: Highs) -> tuple[Outcome, list[Ints
     minimization = replace(linked.problem, cost=problem.sense * linked.problem.cost, maximize=False)
     blocks = [Block(region, minimization) for region in minimization.regions]
     pool = _Pool(blocks, minimization.matrix)
-    master = search = _Master(minimization, pool, highs)
     try:
         first = [b.solve(b.bounded(minimization.cost[b.columns]), False) for b in blocks]
-        pool.add({k: optimum.x for k, optimum in enumerate(first)})
+    except InfeasibleError as error:
+        return Outcome("infeasible", message=str(error)), []
+    pool.add({k: optimum.x for k, optimum in enumerate(first)})
+    master = search = _Master(minimization, pool, highs)
+    try:
         status = master.minimize()
         if status == "infeasible":
             search = _Master(_elastic(minimization, pool), pool, highs)
             status = search.minimize(enough=0.0, hopeless=1e-6)
             status = master.minimize() if status == "optimal" else status
-    except InfeasibleError as error:
-        return Outcome("infeasible", message=str(error)), []
     except TimeLimitError:
         status = "time_limit"
     proof = master.proof or search.proof
@@ -248,10 +254,7 @@ def _conclude(master: _Master, status: Status, sense: float) -> Outcome:
     if status == "time_limit":
         return Outcome(status, master.x if feasible else None, bound)
     if not feasible or abs(master.gap) > _GAP_AT_WORST:
-        raise PrecisionError(
-            "Rounding stopped column generation short of a proof. Bring the model's numbers "
-            "closer together, and write None or an infinity, not a large number, for no limit."
-        )
+        raise stalled("column generation")
     rows, reduced, prices = master.duals()
     signed = tuple(sense * price for price in prices)
     return Outcome(status, master.x, bound, sense * rows, sense * reduced, signed)

@@ -9,7 +9,7 @@ from polymodel.algorithms._minimize import most_violated
 from polymodel.functions._base import SetFunction
 from polymodel.routing._expand import EXPLICIT_AT_MOST, Form, choose_form
 from polymodel.routing._problem import Problem, Region
-from polymodel.routing._scaling import magnitudes
+from polymodel.routing._scaling import magnitudes, smallest
 
 #: The relative difference in objective, and the relative violation, that still count as none.
 _AGREEMENT = 1e-6
@@ -54,7 +54,7 @@ class Answer:
             return cls(solver, route, status, None, None, seconds)
         objective = float(problem.cost @ x + problem.constant)
         cost = np.abs(problem.cost)
-        size = cost @ np.abs(x) + min(magnitudes(cost), default=0.0) * _unit(problem, x)
+        size = cost @ np.abs(x) + smallest(magnitudes(cost)) * _unit(problem, x)
         return cls(solver, route, status, objective, violation(problem, x), seconds, float(size))
 
 
@@ -141,7 +141,7 @@ def excess(function: SetFunction, base: bool, y: Floats) -> float:
 def noise_unit(x: Floats, bounds: list[Floats], functions: list[SetFunction]) -> float:
     """Return a size against which to measure noise in a variable that should be zero."""
     data = magnitudes(*bounds, np.array([_step(function) for function in functions]))
-    return max(np.abs(x).sum() / max(len(x), 1), data.min() if len(data) else 1.0)
+    return max(np.abs(x).sum() / max(len(x), 1), smallest(data))
 
 
 def _outside_region(region: Region, x: Floats) -> float:
@@ -169,8 +169,7 @@ def _unit(problem: Problem, x: Floats) -> float:
 
 def _step(function: SetFunction) -> float:
     """Return the size of a small gain of the function."""
-    gains = magnitudes(function._gains(np.arange(len(function.ground))))
-    return float(gains.min()) if len(gains) else 1.0
+    return smallest(magnitudes(function._gains(np.arange(len(function.ground)))))
 
 
 def _number(value: float | None, layout: str) -> str:

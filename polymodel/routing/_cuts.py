@@ -1,168 +1,185 @@
-"""Cutting planes, for integer variables beside a region that has no usable expansion.
+"""Cutting planes: HiGHS holds the subset constraints that have been broken so far.
 
-The MILP holds a few chains of subset constraints, each the prefixes of one order. A point that it
-finds outside a region brings a chain through the set that it breaks most. Fixing that point's
-integers and generating columns for the rest gives a feasible point, and a chain that settles this
-choice of integers for good.
+A point outside a region is projected onto it. The elements that move furthest form a nested family
+of broken sets, which is worth far more than the single worst one.
 """
 
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import csr_array, eye_array
+from scipy.sparse import block_diag, csr_array, vstack
 
-from polymodel._types import Floats, Ints
+from polymodel._types import Bools, Floats, Ints
 from polymodel.algorithms._minimize import most_violated
-from polymodel.errors import PrecisionError, TimeLimitError
-from polymodel.routing._columns import generate_columns
-from polymodel.routing._highs import Highs
-from polymodel.routing._linear import (
-    rounded,
-    solve_linear,
-    unbounded_if_feasible,
-    without_objective,
-)
-from polymodel.routing._problem import Outcome, Problem, Region, Status, naming, widened
-from polymodel.routing._written import side_bounds_only
+from polymodel.algorithms._project import project
+from polymodel.errors import UnboundedError
+from polymodel.routing._bounds import SideBounds
+from polymodel.routing._highs import Highs, Start
+from polymodel.routing._linear import solve_linear, unbounded_if_feasible, without_objective
+from polymodel.routing._problem import Outcome, Problem, Region, naming, widened
+from polymodel.routing._written import side_rows
 
-#: A set is broken when it is over by more than this share of the values in it.
-_BROKEN = 1e-9
-
-
-def cut_planes(problem: Problem, highs: Highs) -> Outcome:
-    """Solve a problem with integer variables, whatever its regions' functions."""
-    relaxed, orders = generate_columns(_continuous(problem), highs)
-    if relaxed.status == "unbounded":
-        return unbounded_if_feasible(cut_planes(without_objective(problem), highs))
-    if relaxed.status != "optimal":
-        return replace(relaxed, x=None)
-    assert relaxed.x is not None
-    whole = rounded(problem, relaxed.x)
-    if whole is not None:
-        return Outcome("optimal", whole, relaxed.bound, columns=relaxed.columns)
-    search = _Search(problem, relaxed, orders, highs)
-    try:
-        status = search.run()
-    except TimeLimitError:
-        status = "time_limit"
-    bound = None if status == "infeasible" else problem.sense * min(search.bound, search.value)
-    return Outcome(status, search.x, bound, columns=search.columns, cuts=search.cuts)
+#: A set is broken, and worth a cut beside others, when it is over by this share of its values.
+_BROKEN = 1e-14
+_WORTH_A_CUT = 1e-10
+#: The most sets to take from one nested family.
+_PER_FAMILY = 30
+#: The weight of the latest point in the running mean. Cuts through the mean go deeper.
+_LATEST = 0.2
 
 
-class _Search:
-    """The MILP so far, the best feasible point, and the bound. Values are those to minimise."""
+class Cuts:
+    """The rows known so far, on the elements of all the regions end to end."""
 
-    def __init__(
-        self, problem: Problem, relaxed: Outcome, orders: list[Ints], highs: Highs
-    ) -> None:
-        assert relaxed.bound is not None
-        self.problem, self.highs, self.orders = problem, highs, orders
-        self.model = side_bounds_only(problem)
-        self.x: Floats | None = None
-        self.value, self.bound = np.inf, problem.sense * relaxed.bound
-        self.columns, self.cuts = relaxed.columns, 0
-        self._seen: set[tuple[int, bytes]] = set()
+    def __init__(self, problem: Problem) -> None:
+        regions = self.regions = problem.regions
+        self.firsts = np.cumsum([0, *map(len, regions)])
+        self.matrix = vstack([region.matrix for region in regions], format="csr")
+        self.offset = np.concatenate([region.offset for region in regions])
+        self.whole = [whole_elements(region, problem) for region in regions]
+        rows, lower, upper = zip(*(side_rows(region, problem) for region in regions), strict=True)
+        self.rows = block_diag(rows, format="csr")
+        self.lower, self.upper = np.concatenate(lower), np.concatenate(upper)
+        #: For each row after those of the side bounds, its region and its set.
+        self.keys: list[tuple[int, bytes]] = []
+        self.made = 0
+        self.endless = ""
+        for k, region in enumerate(regions):
+            self._enclose(k, SideBounds.of(region, problem))
+        self.permanent = len(self.lower)
 
-    def run(self) -> Status:
-        """Add chains until the best point meets the bound."""
-        problem = self.problem
-        self._add(dict(enumerate(self.orders)))
-        while True:
-            outcome = solve_linear(self.model, self.highs.quiet())
-            if outcome.bound is not None:
-                self.bound = max(self.bound, problem.sense * outcome.bound)
-            if outcome.x is None:
-                if outcome.status == "time_limit" or (outcome.status, self.x) == (
-                    "infeasible",
-                    None,
-                ):
-                    return outcome.status
-                break
-            x = outcome.x[: len(problem.cost)]
-            broken = self._separate(x)
-            if not broken:
-                self._offer(x)
-                return outcome.status
-            grew = self._add(broken) | self._complete(x)
-            self.highs.say(f"  {self.cuts:6} cuts, gap {self._gap():.2e}")
-            if self._gap() <= self.highs.gap:
-                return "optimal"
-            if outcome.status != "optimal":
-                return outcome.status
-            if not grew:
-                break
-        if self._gap() <= 1e-6:
-            return "optimal"
-        raise PrecisionError(
-            "Rounding stopped the cutting planes short of a proof. Bring the model's numbers "
-            "closer together, and write None or an infinity, not a large number, for no limit."
-        )
+    def model(self, problem: Problem) -> Problem:
+        """Return `problem` with the rows known so far in place of its regions."""
+        shift = self.rows @ self.offset
+        rows = [self.rows @ self.matrix]
+        return replace(problem.with_rows(rows, self.lower - shift, self.upper - shift), regions=())
 
-    def _gap(self) -> float:
-        if self.x is None:
-            return np.inf
-        size = max(np.abs(self.problem.cost) @ np.abs(self.x), abs(self.bound))
-        return (self.value - self.bound) / size if size else 0.0
+    def separate(self, x: Floats, toward: Floats | None = None) -> bool:
+        """Add cuts that `x` breaks, and tell whether any is new.
 
-    def _offer(self, x: Floats) -> None:
-        value = self.problem.sense * self.problem.cost @ x
-        if value < self.value:
-            self.x, self.value = x, value
-
-    def _separate(self, x: Floats) -> dict[int, Ints]:
-        """Return, for each region that `x` is outside, an order that starts with a broken set."""
-        broken = {}
-        for k, (region, order) in enumerate(zip(self.problem.regions, self.orders, strict=True)):
-            y = region.values(x)
+        They are looked for first among the sets that `toward` breaks.
+        """
+        made = self.made
+        for k, region in enumerate(self.regions):
             with naming(region.name):
-                members, excess = most_violated(region.function, y)
-            if excess > _BROKEN * np.abs(y[members]).sum():
-                inside = np.isin(order, members)
-                broken[k] = np.append(order[inside], order[~inside])
-        return broken
+                y = region.values(x)
+                if toward is None or not self._cut_family(k, y, region.values(toward)):
+                    members, excess = most_violated(region.function, y)
+                    broken = excess > _BROKEN * np.abs(y[members]).sum()
+                    if broken and self._add(k, [members], [region.function._value(members)]):
+                        self._cut_family(k, y, y)
+        return self.made > made
 
-    def _complete(self, x: Floats) -> bool:
-        """Find the best point with the integers of `x`, and tell whether that added a chain."""
-        problem, whole = self.problem, self.problem.integer
-        if all(whole[region.matrix.indices].all() for region in problem.regions):
+    def drop_slack(self, x: Floats) -> Bools:
+        """Once there are many, forget the older cuts that `x` is clear of. Mark the rows kept."""
+        count, size = len(self.lower), len(self.offset)
+        keep = np.ones(count, dtype=bool)
+        if count > self.permanent + 3 * size:
+            y = self.matrix @ x + self.offset
+            slack = np.minimum(self.rows @ y - self.lower, self.upper - self.rows @ y)
+            older = slice(self.permanent, count - size)
+            keep[older] = (slack <= 1e-6 * np.abs(y).sum())[older]
+            sets = keep[count - len(self.keys) :]
+            self.keys = [key for key, kept in zip(self.keys, sets, strict=True) if kept]
+            self.rows = self.rows[np.flatnonzero(keep)]
+            self.lower, self.upper = self.lower[keep], self.upper[keep]
+        return keep
+
+    def prices(self, duals: Floats) -> tuple[Floats, ...]:
+        """Return each region's element prices, given the duals of these rows."""
+        return tuple(np.split(duals @ self.rows, self.firsts[1:-1]))
+
+    def _enclose(self, k: int, bounds: SideBounds) -> None:
+        """Add the few cuts that leave the elements only the region's own ways to run off."""
+        region, f = self.regions[k], self.regions[k].function
+        everyone = np.arange(len(region))
+        floors = bounds.upper if f.supermodular else bounds.lower
+        singles = list(everyone[:, None]) if np.isinf(floors).any() and len(region) > 1 else []
+        sets = [*singles, everyone] if len(region) else []
+        with naming(region.name):
+            limits = [f._value(members) for members in sets]
+        if not np.isfinite(limits).all():
+            self.endless = region.name
+        self._add(k, sets, limits)
+        if region.base and sets:
+            self.lower[-1] = self.upper[-1] = limits[-1]
+
+    def _cut_family(self, k: int, y: Floats, target: Floats) -> bool:
+        """Add some of the nested sets of `target` that `y` breaks, spread along the family."""
+        f = self.regions[k].function
+        moved = project(f, target, lower=None, check=False).x - target
+        order = np.argsort(f._sign * moved, kind="stable")
+        limits = prefix_values(self.regions[k], order)
+        excess = f._sign * (np.cumsum(y[order]) - limits)
+        broken = np.flatnonzero(excess > _WORTH_A_CUT * np.cumsum(np.abs(y[order])))
+        stretches = np.array_split(broken, _PER_FAMILY)
+        ends = [stretch[excess[stretch].argmax()] for stretch in stretches if len(stretch)]
+        return self._add(k, [np.sort(order[: end + 1]) for end in ends], list(limits[ends]))
+
+    def _add(self, k: int, sets: list[Ints], limits: list[float]) -> bool:
+        known = set(self.keys)
+        new = [i for i, members in enumerate(sets) if (k, members.tobytes()) not in known]
+        if not new:
             return False
-        fixed = replace(
-            _continuous(problem),
-            lower=np.where(whole, x, problem.lower),
-            upper=np.where(whole, x, problem.upper),
-        )
-        outcome, orders = generate_columns(fixed, self.highs.quiet())
-        self.columns += outcome.columns
-        if outcome.x is not None:
-            self._offer(outcome.x)
-        return self._add(dict(enumerate(orders)))
-
-    def _add(self, orders: dict[int, Ints]) -> bool:
-        """Add the chain of an order for some of the regions, and tell whether any was new."""
-        before = self.cuts
-        for k, order in orders.items():
-            if (k, order.tobytes()) not in self._seen:
-                self._seen.add((k, order.tobytes()))
-                self.model = _with_chain(self.model, self.problem.regions[k], order)
-                self.cuts += len(order)
-        return self.cuts > before
+        sets, region = [sets[i] for i in new], self.regions[k]
+        self.keys += [(k, members.tobytes()) for members in sets]
+        self.made += len(sets)
+        members, starts = self.firsts[k] + np.concatenate(sets), np.cumsum([0, *map(len, sets)])
+        rows = csr_array((np.ones(len(members)), members, starts))
+        whole = np.array([self.whole[k][members].all() for members in sets])
+        lower, upper = sides(region, np.array(limits)[new], whole)
+        self.rows = vstack([self.rows, widened(rows, len(self.offset))], format="csr")
+        self.lower, self.upper = np.append(self.lower, lower), np.append(self.upper, upper)
+        return True
 
 
-def _with_chain(model: Problem, region: Region, order: Ints) -> Problem:
-    """Bound the sum of every prefix of `order`, through a column for each running total."""
-    size, width = len(order), len(model.cost)
-    with naming(region.name):
-        limits = np.cumsum(region.function._gains(order))
-    free = np.full(size, np.inf)
-    lower, upper = (limits, free) if region.function.supermodular else (-free, limits)
-    if region.base:
-        lower[-1:] = upper[-1:] = limits[-1:]
-    steps = csr_array(eye_array(size, k=-1) - eye_array(size))
-    offset = region.offset[order]
-    return model.with_columns(lower, upper).with_rows(
-        [widened(region.matrix[order], width), steps], -offset, -offset
-    )
+def generate_cuts(problem: Problem, highs: Highs, cuts: Cuts, prune: bool = True) -> Outcome:
+    """Solve a problem without integers, adding to `cuts` until its point is in every region."""
+    start, mean, proved = Start(), None, -np.inf
+    height = len(problem.row_lower)
+    exact = highs.quiet().preferring(primal_feasibility_tolerance=1e-9)
+    while (outcome := solve_linear(cuts.model(problem), exact, start)).status == "optimal":
+        x, duals, bound = outcome.x, outcome.row_duals, outcome.bound
+        assert x is not None
+        assert duals is not None
+        assert bound is not None
+        if prune and problem.sense * bound > proved + 1e-9 * abs(bound):
+            start.keep_rows(np.append(np.ones(height, dtype=bool), keep := cuts.drop_slack(x)))
+            duals = np.append(duals[:height], duals[height:][keep])
+        proved = max(proved, problem.sense * bound)
+        mean = x if mean is None else mean + _LATEST * (x - mean)
+        if not cuts.separate(x, toward=mean):
+            prices = cuts.prices(duals[height:])
+            return replace(outcome, row_duals=duals[:height], prices=prices, cuts=cuts.made)
+        highs.say(f"  {cuts.made:6} cuts, bound {bound:.10g}")
+    if outcome.status == "unbounded" and cuts.endless:
+        raise UnboundedError(f"{cuts.endless} is infinite on some sets.", None)
+    if outcome.status == "unbounded":
+        return unbounded_if_feasible(generate_cuts(without_objective(problem), highs, cuts))
+    known = outcome.status == "time_limit" and proved > -np.inf
+    bound = problem.sense * proved if known else None
+    return Outcome(outcome.status, bound=bound, message=outcome.message, cuts=cuts.made)
 
 
-def _continuous(problem: Problem) -> Problem:
-    return replace(problem, integer=np.zeros_like(problem.integer))
+def prefix_values(region: Region, order: Ints) -> Floats:
+    """Return f of each prefix of `order`, or no limit from where it is infinite."""
+    with np.errstate(invalid="ignore"):
+        values = np.cumsum(region.function._gains(order))
+    return np.where(np.isfinite(values), values, region.function._sign * np.inf)
+
+
+def sides(region: Region, limits: Floats, whole: Bools) -> tuple[Floats, Floats]:
+    """Return the bounds on sums with the given limits. A `whole` sum cannot use a fraction."""
+    sign = region.function._sign
+    rounded = sign * np.floor(sign * limits + 1e-9 * np.maximum(np.abs(limits), 1.0))
+    limits = np.where(whole & (sign * rounded < sign * limits), rounded, limits)
+    free = np.full(len(limits), np.inf)
+    return (limits, free) if region.function.supermodular else (-free, limits)
+
+
+def whole_elements(region: Region, problem: Problem) -> Bools:
+    """Mark the elements that can only take whole values."""
+    matrix = region.matrix
+    fractional = ~problem.integer[matrix.indices] | (matrix.data % 1 != 0)
+    counts = np.diff(np.append(0, np.cumsum(fractional))[matrix.indptr])
+    return (counts == 0) & (region.offset % 1 == 0) & problem.integer.any()

@@ -3,7 +3,8 @@
 import math
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from itertools import compress
 from queue import Empty, SimpleQueue
 from threading import Thread
 from typing import Any, Literal
@@ -12,6 +13,7 @@ import highspy
 import numpy as np
 
 from polymodel._run import current_run
+from polymodel._types import Bools
 from polymodel.routing._problem import Outcome, Problem, Status
 
 #: The relative gap at which an integer solution counts as optimal. HiGHS's own is 1e-4.
@@ -56,6 +58,11 @@ class Start:
 
     basis: Any = None
 
+    def keep_rows(self, keep: Bools) -> None:
+        """Follow the loss of some slack rows."""
+        if self.basis is not None and not keep.all():
+            self.basis.row_status = list(compress(self.basis.row_status, keep))
+
     def fitted(self, rows: int, columns: int) -> Any:
         """Return the basis with later rows slack and later columns at their lower bounds."""
         status, basis = highspy.HighsBasisStatus, self.basis
@@ -71,6 +78,8 @@ class Highs:
 
     options: Mapping[str, Any]
     log: Callable[[str], None] | None = None
+    #: Our own options. They give way to the user's, and a HiGHS that lacks one does without.
+    preferences: Mapping[str, Any] = field(default_factory=dict)
 
     def check_options(self) -> None:
         """Refuse an option that HiGHS does not have, or a value that it does not take."""
@@ -85,7 +94,11 @@ class Highs:
 
     def preferring(self, **options: Any) -> "Highs":
         """Return HiGHS with further options, where the user has not set them."""
-        return replace(self, options=options | dict(self.options))
+        return replace(self, preferences={**self.preferences, **options})
+
+    def within(self, gap: float) -> "Highs":
+        """Return HiGHS with another relative gap for integer problems."""
+        return replace(self, options={**self.options, "mip_rel_gap": gap})
 
     def quiet(self) -> "Highs":
         """Return HiGHS without its log."""
@@ -133,7 +146,9 @@ class Highs:
         solver = highspy.Highs()
         solver.setOptionValue("output_flag", False)
         logged = self.log is not None or "log_file" in self.options
-        for name, value in (_DEFAULTS | {"output_flag": logged} | dict(self.options)).items():
+        for name, value in {**_DEFAULTS, **self.preferences}.items():
+            solver.setOptionValue(name, value)
+        for name, value in {"output_flag": logged, **self.options}.items():
             known = isinstance(name, str) and solver.getOptionType(name)[0] == _OK
             if not known:
                 raise ValueError(

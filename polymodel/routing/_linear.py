@@ -15,6 +15,10 @@ _RELATIVE = 1e-9
 _ROUNDING = 4e-15
 #: The leniency of each attempt. Before the last, a doubtful answer is solved again in finer units.
 _ATTEMPTS = (1.0, 1.0, 1.0, 100.0)
+_ADVICE = (
+    "Bring the model's numbers closer together, and write None or an infinity, not a large number, "
+    "for no limit."
+)
 
 
 def solve_linear(problem: Problem, highs: Highs, start: Start | None = None) -> Outcome:
@@ -56,7 +60,7 @@ def unbounded_if_feasible(search: Outcome) -> Outcome:
 def holds(problem: Problem, x: Floats) -> bool:
     """Tell whether `x` meets the rows and bounds, as closely as any answer must."""
     units = Units.of(problem)
-    return _Check(units.apply(problem), x / units.columns, _ATTEMPTS[-1]).feasible()
+    return _Check(units.apply(problem), units, x / units.columns, _ATTEMPTS[-1]).feasible()
 
 
 def rounded(problem: Problem, x: Floats) -> Floats | None:
@@ -66,19 +70,23 @@ def rounded(problem: Problem, x: Floats) -> Floats | None:
     return whole if (np.abs(whole - x) <= noise).all() else None
 
 
+def stalled(method: str) -> PrecisionError:
+    """Return the error for a method that rounding keeps from its proof."""
+    return PrecisionError(f"Rounding stopped {method} short of a proof. {_ADVICE}")
+
+
 def _second_opinion(
     problem: Problem, units: Units, highs: Highs, failure: HighsError | None
 ) -> Outcome:
     if failure is not None:
-        highs = highs.preferring(presolve="off")
+        highs = highs.preferring(presolve="off", solver="choose")
     try:
         return _refine(problem, units, highs, None)
     except HighsError as error:
         sizes = magnitudes(amounts(problem), problem.matrix.data, problem.cost, np.ones(1))
         raise PrecisionError(
             f"HiGHS could not solve this model reliably: {error}. Its numbers run from "
-            f"{sizes.min():.3g} to {sizes.max():.3g}. Bring them closer together, and write "
-            "None or an infinity, not a large number, for no limit."
+            f"{sizes.min():.3g} to {sizes.max():.3g}. {_ADVICE}"
         ) from None
 
 
@@ -91,10 +99,10 @@ def _refine(problem: Problem, units: Units, highs: Highs, start: Start | None) -
             return units.restore(outcome)
         x = np.where(problem.integer, outcome.x.round(), outcome.x)
         x = np.clip(x, scaled.lower, scaled.upper) + 0.0
-        check = _Check(scaled, x, leniency * highs.leniency)
+        check = _Check(scaled, units, x, leniency * highs.leniency)
         if not check.feasible() and problem.integer.any():
             x = _polished(scaled, outcome.x, highs)
-            check = _Check(scaled, x, leniency * highs.leniency)
+            check = _Check(scaled, units, x, leniency * highs.leniency)
         if outcome.status != "optimal":
             return units.restore(replace(outcome, x=x if check.feasible() else None))
         if check.feasible() and check.optimal(outcome):
@@ -125,11 +133,11 @@ def _polished(problem: Problem, x: Floats, highs: Highs) -> Floats:
 class _Check:
     """The optimality conditions at a point, each to a tolerance set by the numbers in it."""
 
-    def __init__(self, problem: Problem, x: Floats, leniency: float) -> None:
-        self.problem, self.x, self.leniency = problem, x, leniency
+    def __init__(self, problem: Problem, units: Units, x: Floats, leniency: float) -> None:
+        self.problem, self.units, self.x, self.leniency = problem, units, x, leniency
         self.sizes = abs(problem.matrix)
         self.activity = problem.matrix @ x
-        self.floor = _floor(amounts(problem), x)
+        self.floor = _floor(units.least_amount, x)
         self.column_slack = leniency * (_RELATIVE * np.abs(x) + self.floor)
         self.row_slack = leniency * (_RELATIVE * (self.sizes @ np.abs(x)) + self.floor)
 
@@ -137,7 +145,7 @@ class _Check:
         """Return the errors in an amount and in a price that are too small to matter anywhere."""
         if outcome.row_duals is None:
             return self.floor, TOLERANCE
-        return self.floor, _floor(magnitudes(self.problem.cost), outcome.row_duals)
+        return self.floor, _floor(self.units.least_cost, outcome.row_duals)
 
     def feasible(self) -> bool:
         problem = self.problem
@@ -163,9 +171,8 @@ class _Check:
         )
 
 
-def _floor(data: Floats, solution: Floats) -> float:
-    smallest = data.min() if len(data) else 1.0
-    return max(TOLERANCE * smallest, _ROUNDING * np.abs(solution).max(initial=0.0))
+def _floor(least: float, solution: Floats) -> float:
+    return max(TOLERANCE * least, _ROUNDING * np.abs(solution).max(initial=0.0))
 
 
 def _within(values: Floats, lower: Floats, upper: Floats, slack: Floats) -> bool:

@@ -21,7 +21,7 @@ class Linked:
     @classmethod
     def of(cls, problem: Problem) -> "Linked":
         """Link what must be linked. A new column has the bounds that its variables imply."""
-        regions, marks = problem.regions, entangled(problem)
+        regions, marks = problem.regions, _entangled(problem)
         pairs = list(zip(regions, marks, strict=True))
         links = vstack([region.matrix[np.flatnonzero(mark)] for region, mark in pairs], "csr")
         offset = np.concatenate([region.offset[mark] for region, mark in pairs])
@@ -51,7 +51,12 @@ class Linked:
         )
 
 
-def entangled(problem: Problem) -> list[Bools]:
+def master_rows(problem: Problem) -> int:
+    """Count the rows that tie the regions together, once they are linked."""
+    return len(problem.row_lower) + sum(int(mark.sum()) for mark in _entangled(problem))
+
+
+def _entangled(problem: Problem) -> list[Bools]:
     """Mark, in each region, the elements with several variables or with an earlier element's."""
     taken = np.zeros(len(problem.cost), dtype=bool)
     marks = []

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from polymodel._types import Ints
+from polymodel._types import Floats, Ints
 from polymodel.routing._problem import Outcome, Problem, canonical
 
 
@@ -78,7 +78,8 @@ def combine(problem: Problem, answers: list[tuple[Part, Outcome]]) -> Outcome:
         return Outcome("time_limit", x, bound, message=stopped[0].message)
     if problem.integer.any():
         return Outcome("optimal", x, bound)
-    row_duals, prices = np.zeros(len(problem.row_lower)), {}
+    row_duals = np.zeros(len(problem.row_lower))
+    prices: dict[int, Floats] = {}
     for part, outcome in answers:
         row_duals[part.rows], reduced_costs[part.columns] = outcome.row_duals, outcome.reduced_costs
         prices.update(zip(part.regions, outcome.prices, strict=True))

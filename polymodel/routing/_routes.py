@@ -7,14 +7,15 @@ import numpy as np
 from polymodel.algorithms._solution import Solution
 from polymodel.errors import InfeasibleError, UnboundedError
 from polymodel.routing._block import Block
-from polymodel.routing._columns import generate_columns
-from polymodel.routing._cuts import cut_planes
 from polymodel.routing._expand import Form
+from polymodel.routing._generation import generate
 from polymodel.routing._highs import Highs
 from polymodel.routing._linear import solve_linear
 from polymodel.routing._problem import Outcome, Problem, Route
 from polymodel.routing._written import Written
 
+#: With this many flow variables, the interior point method measured faster than the simplex.
+_INTERIOR_POINT_FROM = 2000
 _FORMS: dict[Route, Form] = {"explicit": "explicit", "compact": "compact"}
 
 
@@ -38,10 +39,9 @@ def by_grouping(problem: Problem) -> tuple[Outcome, Solution | None]:
 def by_highs(problem: Problem, routes: Sequence[Route], highs: Highs) -> Outcome:
     """Solve a problem whose regions take the explicit, compact and generation `routes`."""
     written = Written.of(problem, [_FORMS.get(route) for route in routes])
-    if not written.problem.regions:
-        outcome = solve_linear(written.problem, highs)
-    elif problem.integer.any():
-        outcome = cut_planes(written.problem, highs)
-    else:
-        outcome, _ = generate_columns(written.problem, highs)
-    return written.restore(outcome)
+    if written.problem.regions:
+        return written.restore(generate(written.problem, highs))
+    flows = len(written.problem.cost) - len(problem.cost)
+    if flows >= _INTERIOR_POINT_FROM and not problem.integer.any():
+        highs = highs.preferring(solver="ipm")
+    return written.restore(solve_linear(written.problem, highs))

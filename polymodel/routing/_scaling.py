@@ -11,8 +11,10 @@ from scipy.sparse import csr_array
 from polymodel._types import Floats
 from polymodel.routing._problem import Outcome, Problem
 
-#: A number this much smaller than its neighbours is taken for what rounding left of a zero.
+#: A number this much smaller than its neighbours is taken for what rounding left of a zero,
+#: unless it is of an everyday size: then the neighbours more likely mean "no limit".
 _NOISE = 1e-13
+_EVERYDAY = 1e-6
 #: Above this, rounding in a sum can pass HiGHS's tolerance.
 _LARGEST_SAFE = 1e7
 
@@ -24,14 +26,18 @@ class Units:
     columns: Floats
     rows: Floats
     objective: float
+    #: The smallest amount and the smallest cost in the problem that mean something, in these units.
+    least_amount: float = 1.0
+    least_cost: float = 1.0
 
     @classmethod
     def of(cls, problem: Problem) -> "Units":
         """Balance the matrix, then bring the bounds and the costs near 1."""
         balanced = cls(*_balance(problem), 1.0)
-        scaled = balanced.apply(problem)
-        units = balanced.times(problem, _unit(amounts(scaled)), 1.0)
-        return replace(units, objective=_unit(magnitudes(problem.cost * units.columns)))
+        sizes = amounts(balanced.apply(problem))
+        units = replace(balanced, least_amount=smallest(sizes)).times(problem, _unit(sizes), 1.0)
+        costs = magnitudes(problem.cost * units.columns / _unit(sizes)) * _unit(sizes)
+        return replace(units, objective=_unit(costs), least_cost=smallest(costs) / _unit(costs))
 
     def times(self, problem: Problem, amount: float, price: float) -> "Units":
         """Return units `amount` times as large for amounts, and `price` times for costs.
@@ -43,6 +49,8 @@ class Units:
             np.where(problem.integer, self.columns, self.columns * amount),
             np.where(_counting_rows(problem), self.rows, self.rows * amount),
             self.objective * amount * price,
+            self.least_amount / amount,
+            self.least_cost / price,
         )
 
     def coarse(self, problem: Problem) -> "Units | None":
@@ -87,7 +95,12 @@ def magnitudes(*arrays: Floats) -> Floats:
     """Return the absolute values of the numbers that are not zero, infinite or rounding noise."""
     sizes = np.abs(np.concatenate(arrays))
     sizes = sizes[(sizes > 0) & (sizes < np.inf)]
-    return sizes[sizes > _NOISE * _median(sizes)] if len(sizes) else sizes
+    return sizes[sizes > min(_NOISE * _median(sizes), _EVERYDAY)] if len(sizes) else sizes
+
+
+def smallest(sizes: Floats) -> float:
+    """Return the least of some magnitudes, or 1 if there are none."""
+    return float(sizes.min()) if len(sizes) else 1.0
 
 
 def amounts(problem: Problem) -> Floats:
@@ -107,8 +120,7 @@ def _unit(sizes: Floats) -> float:
     """Return a unit near the typical size in which the smallest is still well in sight."""
     if len(sizes) == 0:
         return 1.0
-    typical = _median(sizes)
-    unit = float(np.clip(1e2 * sizes.min(), 1e-10 * typical, typical))
+    unit = min(1e2 * smallest(sizes), _median(sizes))
     return 1.0 if 1 / 16 <= unit <= 1024 else _power_of_two(unit)
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse import block_diag, csr_array, eye_array, vstack
 
+from polymodel._types import Floats
 from polymodel.routing._bounds import SideBounds
 from polymodel.routing._expand import Expansion, Form, expand
 from polymodel.routing._problem import Outcome, Problem, Region, widened
@@ -65,29 +66,23 @@ class Written:
         )
 
 
-def side_bounds_only(problem: Problem) -> Problem:
-    """Return the problem with rows for its regions' side bounds, and no subset constraints."""
-    nothing = np.zeros(0)
-    pieces = []
-    for region in problem.regions:
-        no_rows = csr_array((0, len(region))), csr_array((0, 0))
-        empty = Expansion(*no_rows, nothing, nothing, nothing, nothing, "explicit")
-        pieces.append(_with_side_bounds(empty, region, problem))
-    return replace(_with_pieces(problem, problem.regions, pieces), regions=())
+def side_rows(region: Region, problem: Problem) -> tuple[csr_array, Floats, Floats]:
+    """Return rows on the elements for the side bounds that their variables' bounds do not imply."""
+    bounds = SideBounds.of(region, problem)
+    own = np.flatnonzero(~(bounds.lower_inherited & bounds.upper_inherited))
+    lower = np.where(bounds.lower_inherited, -np.inf, region.lower)
+    upper = np.where(bounds.upper_inherited, np.inf, region.upper)
+    return eye_array(len(region), format="csr")[own], lower[own], upper[own]
 
 
 def _with_side_bounds(piece: Expansion, region: Region, problem: Problem) -> Expansion:
-    """Add a row for each side bound of the region that its variables' bounds do not imply."""
-    bounds = SideBounds.of(region, problem)
-    rows = np.flatnonzero(~(bounds.lower_inherited & bounds.upper_inherited))
-    lower = np.where(bounds.lower_inherited, -np.inf, region.lower)
-    upper = np.where(bounds.upper_inherited, np.inf, region.upper)
+    rows, lower, upper = side_rows(region, problem)
     return replace(
         piece,
-        elements=vstack([piece.elements, eye_array(len(region), format="csr")[rows]], "csr"),
-        extra=vstack([piece.extra, csr_array((len(rows), piece.extra.shape[1]))], "csr"),
-        row_lower=np.append(piece.row_lower, lower[rows]),
-        row_upper=np.append(piece.row_upper, upper[rows]),
+        elements=vstack([piece.elements, rows], "csr"),
+        extra=vstack([piece.extra, csr_array((len(lower), piece.extra.shape[1]))], "csr"),
+        row_lower=np.append(piece.row_lower, lower),
+        row_upper=np.append(piece.row_upper, upper),
     )
 
 

@@ -10,7 +10,7 @@ import pytest
 
 import polymodel as pm
 from polymodel.cvxpy import polymatroid
-from tests.cvxpy.common import COST, F, SOLVERS, best, by_hand
+from tests.cvxpy.common import COST, SOLVERS, F, best, by_hand
 
 
 @pytest.mark.parametrize("solver", SOLVERS)

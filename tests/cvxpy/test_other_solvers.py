@@ -58,7 +58,7 @@ def test_a_large_region_with_no_form_is_refused():
     region = polymatroid(x, pm.ConcaveOfSum(np.ones(30), np.sqrt)).set_label("channel")
     problem = cp.Problem(cp.Maximize(cp.sum(x)), [region])
     for _ in range(2):
-        with pytest.raises(cp.SolverError, match='channel has 30 elements.*solver="grouping"'):
+        with pytest.raises(cp.SolverError, match=r'channel has 30 elements.*solver="grouping"'):
             problem.solve()
     assert problem.solve(solver="grouping") == pytest.approx(np.sqrt(30))
 

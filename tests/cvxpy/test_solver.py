@@ -6,7 +6,7 @@ import pytest
 
 import polymodel as pm
 from polymodel.cvxpy import polymatroid
-from tests.cvxpy.common import COST, F, SOLVERS, best, by_hand
+from tests.cvxpy.common import COST, SOLVERS, F, best, by_hand
 from tests.families import FAMILIES
 from tests.routing.models import coverage
 
@@ -216,7 +216,8 @@ def test_only_verbose_prints(capfd):
     assert capfd.readouterr().out == ""
     best(X[0] + X[1], constraints, verbose=True, bibtex=True)
     printed = capfd.readouterr().out
-    assert all(words in printed for words in ("Running HiGHS", "the explicit route", "Yao"))
+    for words in ("Model status", "the explicit route", "Yao"):
+        assert words in printed
 
 
 def test_a_large_region_agrees_with_its_compact_form():
