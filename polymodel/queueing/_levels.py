@@ -47,8 +47,10 @@ def levels(
     """
     ranked = Slack(law, delays, order, starts, delays)
     slack = Slack(law, delays, ranked.order, ranked.tight(), delays)
+    while (spent := (slack.values() <= 0) & ~slack.starts).any():  # Only by rounding.
+        slack = Slack(law, delays, slack.order, slack.starts | spent, delays)
     order, wait = slack.order, delays[slack.order]
-    spare, room = law.spare(order)[1:], np.roll(np.maximum(slack.values(), 0), -1)
+    spare, room = law.spare(order)[1:], np.roll(slack.values(), -1)
     linear, constant = room + 1 / spare - spare * wait, room * spare * wait
     root = (np.abs(linear) + np.sqrt(linear**2 + 4 * constant)) / 2
     stays_ahead = np.divide(constant, root, out=root.copy(), where=linear > 0)

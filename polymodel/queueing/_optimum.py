@@ -51,13 +51,22 @@ def optimum(law: Law, urgency: Floats, limits: Floats) -> Optimum:
 def _settle(law: Law, limits: Floats, leads: Ints, order: Ints, starts: Bools) -> Optimum:
     """Put the members at their limits, and give each lead what is left of its group's total."""
     is_lead, ends = leads == np.arange(len(leads)), np.roll(starts, -1)
-    first = law.along(order[np.lexsort((~is_lead[order], np.cumsum(starts)))])[starts]
-    last = law.rank(np.where(is_lead, np.inf, limits), order, starts)
-    weights, vertex = law.weights[last], law.along(last)
-    slack = run_sums(np.where(ends, 0.0, weights * (limits[last] - vertex)), starts)[ends]
-    noise = np.where(ends, 0.0, weights * law.rounding(last) * np.abs(vertex))
-    slack[slack <= run_sums(noise, starts)[ends]] = 0.0
+    heads = order[is_lead[order]]
+    weights = law.weights[heads]
+
+    def slacks(place: float) -> tuple[Floats, Floats, Floats]:
+        """Return the leads' delays at one end of their groups, and the members' running slack."""
+        ranked = law.rank(np.where(is_lead, place, limits), order, starts)
+        lead, load, vertex = is_lead[ranked], law.weights[ranked], law.along(ranked)
+        terms = np.where(lead, 0.0, load * (limits[ranked] - vertex))
+        noise = np.where(lead, 0.0, load * law.rounding(ranked) * np.abs(vertex))
+        return vertex[lead], run_sums(terms, starts), run_sums(noise, starts)
+
+    worst, slack, noise = slacks(np.inf)
+    rest = worst - np.where(slack > noise, slack, 0.0)[ends] / weights
+    # Rounding in a heavy group's total must not leave a light lead less than a smaller set needs.
+    best, slack, noise = slacks(-np.inf)
+    lacking = np.maximum.reduceat(np.where(slack < -noise, -slack, 0.0), np.flatnonzero(starts))
     delays = limits.copy()
-    delays[last[ends]] = np.maximum(vertex[ends] - slack / weights[ends], first)
-    delays = np.minimum(delays, limits)
-    return Optimum(law, delays, leads, law.rank(delays, last, starts), starts)
+    delays[heads] = np.clip(rest, best + lacking / weights, np.minimum(worst, limits[heads]))
+    return Optimum(law, delays, leads, law.rank(delays, order, starts), starts)

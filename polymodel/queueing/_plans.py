@@ -202,7 +202,7 @@ class Plan(BasePlan):
             How many jobs to measure. A warning says when the system needs more.
         policy : {"levels", "mixture"}, optional
             By default, the levels where the plan has them.
-        service : distribution, or mapping from class to distribution, optional
+        service : distribution, or a sequence or mapping of one for each class, optional
             A distribution from SciPy or Ciw, a list of observed durations to resample, or a
             function from a `numpy.random.Generator` to one duration. Other classes get the gamma
             distribution with the queue's two moments, or a constant if the variance is 0.

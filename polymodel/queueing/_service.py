@@ -2,7 +2,7 @@
 
 import reprlib
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -37,11 +37,18 @@ def _sources(ground: Ground, service: Any) -> dict[int, Any]:
     """Return the user's distributions by position, in ground order so that seeds repeat."""
     if service is None:
         return {}
-    # A Series of numbers is one sample of durations; a Series of objects has one for each class.
-    if isinstance(service, Mapping) or (hasattr(service, "items") and service.dtype == object):
+    # A list or Series of numbers is one sample of durations. Any other has an entry for each class.
+    if hasattr(service, "items") and getattr(service, "dtype", np.dtype(object)).kind == "O":
         labels = [label for label, _ in service.items()]
         sources = dict(zip(ground.positions(labels, "service").tolist(), labels, strict=True))
         return {i: service[sources[i]] for i in sorted(sources)}
+    if isinstance(service, list | tuple) and not any(map(np.isscalar, service)):
+        if len(service) != len(ground):
+            raise ValueError(
+                f"service has {len(service)} distributions for {len(ground)} classes. "
+                "Give one for each, in order, or a mapping by label."
+            )
+        return dict(enumerate(service))
     return dict.fromkeys(range(len(ground)), service)
 
 

@@ -124,6 +124,20 @@ def test_a_very_light_class_gets_its_target_and_no_more(kind):
     check_policies(case, plan, targets)
 
 
+def test_rounding_in_a_heavy_group_does_not_shorten_a_light_leads_wait():
+    rate, mean, moment, targets = np.transpose(
+        [
+            [3.6464773229259865e-05, 3.2697661272035083, 35.44452783113821, 5.535712993495948],
+            [0.00010613563744439414, 1.1921198565225792, 3.6145146255519025, 11222604161.399803],
+            [0.2221343980808293, 4.500261638621649, 49.81871909305671, 4115832.932398457],
+            [3.104386431269302e-06, 1.7879534227003293, 11.365008535231322, 5.5362587461775625],
+            [4.013662054874301e-05, 2.1123233049055092, 16.219183897757027, np.inf],
+        ]
+    )
+    case = Case("MG1", rate, mean, moment, 1)  # at a load of 0.999999
+    check_policies(case, case.system.schedule([6.54, 2.384, 0.0, 1.788, 6.337], targets), targets)
+
+
 @pytest.mark.parametrize("kind", KINDS)
 def test_prices_are_the_slopes_of_the_lp(kind):
     rng, priced = np.random.default_rng(5), 0

@@ -72,6 +72,8 @@ def test_a_seed_repeats_and_global_generators_are_left_alone(plan, service):
     [
         [0.5, 1.5],
         pd.Series([0.5, 1.5]),
+        pd.DataFrame({"a": [0.5, 1.5]}),
+        [stats.gamma(4, scale=0.25), [0.5, 1.5]],
         {"a": stats.uniform(1 - 0.75**0.5, 3**0.5), "b": lambda rng: 0.5 + rng.integers(2)},
         pd.Series({"b": ciw.dists.Empirical([0.5, 1.5])}),
     ],
@@ -133,6 +135,7 @@ def test_the_progress_bar_shows_only_when_asked_for(plan, capsys):
         ({"warmup": 0.1}, ValueError, "warmup is 0.1"),
         ({"seed": -1}, ValueError, "seed is -1"),
         ({"confidence": 95}, ValueError, "such as 0.95"),
+        ({"service": [[1.0]]}, ValueError, "1 distributions for 2 classes"),
         ({"service": {"c": [1]}}, ValueError, "unknown label 'c'"),
         ({"service": {"a": "gamma"}}, TypeError, r"service\['a'\] is 'gamma'"),
         ({"service": stats.norm(1, 1)}, ValueError, r"drawn from service\['a'\] is negative"),
