@@ -10,19 +10,13 @@ def totals(index: Ints, values: Floats, length: int) -> Floats:
     return np.bincount(index, values, length).astype(float, copy=False)
 
 
-def running_sums(values: Floats, start: Ints | None = None) -> Floats:
-    """Return partial sums that are right to the last digit, however many terms they have.
-
-    Entry i sums the values up to and including i, from ``start[i]`` or else from the first.
-    """
+def running_sums(values: Floats) -> Floats:
+    """Return 0 and the partial sums, each right to its last digit however many terms it has."""
     sums = np.zeros(len(values) + 1)
     np.cumsum(values, out=sums[1:])
-    added = np.diff(sums)
-    lost = np.zeros(len(sums))  # what the additions lost, by Knuth's two-sum
-    np.cumsum((sums[:-1] - (sums[1:] - added)) + (values - added), out=lost[1:])
-    if start is None:
-        return sums[1:] + lost[1:]
-    return (sums[1:] - sums[start]) + (lost[1:] - lost[start])
+    added = np.diff(sums)  # Knuth's two-sum gives what each addition lost.
+    sums[1:] += np.cumsum((sums[:-1] - (sums[1:] - added)) + (values - added))
+    return sums
 
 
 def stable_order(keys: Floats) -> Ints:

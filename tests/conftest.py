@@ -4,9 +4,9 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
-from polymodel.kernels import _cuts
+from polymodel.kernels import _compile
 
-# Seeded and quick by default. POLYMODEL_EXAMPLES=2000 turns the same tests into a long random search.
+# Seeded and quick by default. POLYMODEL_EXAMPLES=2000 turns the tests into a long random search.
 _examples = os.environ.get("POLYMODEL_EXAMPLES")
 settings.register_profile(
     "polymodel",
@@ -21,7 +21,7 @@ settings.load_profile("polymodel")
 
 @pytest.fixture(params=["interpreted", "compiled"])
 def kernel(request, monkeypatch):
-    """Send every network down one path, whatever its size."""
+    """Send every input down one path, whatever its size."""
     limit = math.inf if request.param == "interpreted" else 0
-    monkeypatch.setattr(_cuts, "INTERPRET_BELOW", limit)
-    monkeypatch.setattr(_cuts, "INTERPRET_SECONDS", limit)
+    monkeypatch.setattr(_compile, "INTERPRET_BELOW", limit)
+    monkeypatch.setattr(_compile, "INTERPRET_SECONDS", limit)

@@ -1,7 +1,7 @@
 """Random functions of every family, each with a plain definition to check it against.
 
-A maker takes a random generator and a size. It returns the function, on the labels 0..n-1 unless the
-family has its own, and its definition as a function of a frozenset. A new family is one more maker.
+A maker takes a random generator and a size. It returns the function, on the labels 0..n-1 unless
+it has its own, and its definition as a function of a frozenset. A new family is one more maker.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""Expected values from brute force and the explicit LP. Nothing here uses the product's algorithms."""
+"""Expected values from brute force and the explicit LP, with none of the product's code."""
 
 import numpy as np
 from scipy.optimize import linprog

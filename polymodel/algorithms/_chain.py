@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from polymodel._arrays import by_group
+from polymodel._run import current_run
 from polymodel._types import Bools, Floats, Ints
 from polymodel.functions._base import SetFunction
 
@@ -33,6 +34,43 @@ class Chain(ABC):
         `members` lists all the elements of those pieces, rising; `price` and the result follow it.
         An infinite price forces an element in or out. Sets that tie up to rounding count as tied.
         """
+
+    def entries(self, lower: Floats, upper: Floats, rank: Ints, never: int) -> "tuple[Ints, Chain]":
+        """Find the step at which each element joins the smallest minimiser, by bisection.
+
+        At step k the prices are `upper` up to rank k, and `lower` beyond. Steps start at -1, and an
+        element that has not joined before `never` gets that. Also returns the chain by entry,
+        whose `steps` hold for all those that joined.
+        """
+        run, chain, rank = current_run(), self, np.minimum(rank, never)
+        earliest, latest = np.full(chain.count, -1), np.full(chain.count, never)
+        while len(members := np.flatnonzero((earliest < latest)[chain.piece])):
+            run.tick()
+            run.report(1 - len(members) / len(rank))
+            piece, ranks, step = chain.piece[members], rank[members], (earliest + latest) // 2
+            raised = ranks <= step[piece]
+            inside = chain.minimise(members, np.where(raised, upper[members], lower[members]))
+
+            # A side can exist only if it holds a possible lead. Otherwise it is a tie by rounding.
+            leading = (earliest[piece] <= ranks) & (ranks <= latest[piece]) & (inside == raised)
+            early, late = earliest < 0, latest == never
+            early[piece[leading & inside]] = late[piece[leading & ~inside]] = True
+            inside = early[piece] & (inside | ~late[piece])
+
+            chain, parent, went_in = chain.divided(members[inside])
+            settled = (earliest == latest)[parent]
+            low = np.where(went_in | settled, earliest[parent], step[parent] + 1)
+            high = np.where(went_in, step[parent], latest[parent])
+            piece = chain.piece[members]
+            leading = (low[piece] <= ranks) & (ranks <= high[piece])
+            earliest, latest = np.where(low < 0, low, high), np.where(high == never, high, low)
+            np.minimum.at(earliest, piece[leading], ranks[leading])
+            np.maximum.at(latest, piece[leading], ranks[leading])
+        return earliest[chain.piece], chain
+
+    def by_entry(self, entry: Ints) -> Self:
+        """Return the chain with one piece for each distinct entry."""
+        return self.arranged(np.cumsum(np.bincount(entry + 1) > 0)[entry + 1] - 1)
 
     def arranged(self, piece: Ints) -> Self:
         """Return the chain with the given pieces, numbered from 0 without a gap."""

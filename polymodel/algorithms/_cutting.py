@@ -30,6 +30,16 @@ class CutChain(Chain):
         self._cut = self._minors.minimiser(prices)
         return self._cut[members]
 
+    def entries(self, lower: Floats, upper: Floats, rank: Ints, never: int) -> tuple[Ints, Chain]:
+        """Run the whole recursion in the kernel, on one flow."""
+        level = self._network.entries(lower, upper, rank, range(-1, never))
+        entry = level[: len(rank)]
+        chain = self.by_entry(entry)
+        # An inner node goes with the first piece that enters no sooner than it does.
+        used = np.bincount(entry + 1, minlength=never + 2) > 0
+        chain._level = (np.cumsum(used) - used)[level + 1]
+        return entry, chain
+
     def arranged(self, piece: Ints) -> Self:
         """Forget where the inner nodes were."""
         chain = super().arranged(piece)

@@ -1,86 +1,91 @@
-"""The minimiser for a concave function of a sum: the best prefix by price over weight."""
+"""The minimiser for a concave function of a sum: sort by price over weight, and scan."""
 
 import math
 
 import numpy as np
 
 from polymodel._arrays import by_group, running_sums, totals
+from polymodel._run import current_run
 from polymodel._types import Bools, Floats, Ints
 from polymodel.algorithms._chain import Chain
 from polymodel.functions._base import SetFunction
 from polymodel.functions._of_sum import OfSum
-
-_ROUNDING = 2.0**-47
+from polymodel.kernels import _scan
+from polymodel.kernels._compile import prepared, worth_compiling
+from polymodel.kernels._scan import CEILING, FLOOR, LONE_FLOOR, ROUNDING, Offers, Spans
 
 
 class SortingChain(Chain):
-    """A chain whose pieces are all sorted and scanned in the same array operations."""
+    """A chain whose pieces share one sort, and one call of the concave function a level."""
 
     def __init__(self, f: SetFunction, structure: OfSum) -> None:
         super().__init__(f)
         self._structure = structure
 
     def minimise(self, members: Ints, price: Floats) -> Bools:
-        """Settle the elements whose price decides alone, then scan the rest."""
-        structure = self._structure
-        edges = np.append(0.0, running_sums(totals(self.piece, structure.weights, self.count)))
-        piece, weight, linear = (
-            self.piece[members],
-            structure.weights[members],
-            structure.linear[members],
+        """Scan once, as a step at which exactly the elements forced in have reached a ceiling."""
+        forced, piece = price == math.inf, self.piece[members]
+        rank = np.empty(len(members), dtype=np.int32)
+        rank[np.argsort(~forced, kind="stable")] = np.arange(len(members))
+        kind = np.full(len(members), LONE_FLOOR, dtype=np.int8)
+        offers = self._offers(members, rank, kind, np.where(forced, 0.0, price), piece)
+        sizes = np.bincount(piece, minlength=self.count)
+        weights = totals(self.piece, self._structure.weights, self.count)
+        origins = running_sums(weights)[:-1][sizes > 0]
+        step = np.full(len(origins), np.count_nonzero(forced) - 1)
+        spans = Spans(np.cumsum(sizes[sizes > 0]), origins, step, step)
+        inside = np.zeros(len(members), dtype=bool)
+        self._choose(offers, spans, len(origins), inside, worth_compiling(len(members)))
+        return inside[rank]
+
+    def entries(self, lower: Floats, upper: Floats, rank: Ints, never: int) -> tuple[Ints, Chain]:
+        """Sort floors and ceilings together once, and keep them sorted through every level."""
+        run, n, capped = current_run(), len(rank), np.flatnonzero(upper < math.inf)
+        members = np.append(np.arange(n), capped)
+        kind = np.full(len(members), LONE_FLOOR, dtype=np.int8)
+        kind[capped], kind[n:] = FLOOR, CEILING
+        prices = np.append(lower, upper[capped])
+        offers = self._offers(members, rank[members].astype(np.int32), kind, prices, None)
+        # The kernels write one place ahead, and keep the entry if it is wanted.
+        offers = Offers(*(np.append(array, array[:1]) for array in offers))
+        spare = Offers(*map(np.empty_like, offers))
+        spans, spare_spans = (
+            Spans(*(np.zeros(n, t) for t in (int, float, int, int))) for _ in "ab"
         )
-        inside, free = self._obvious(edges, piece, weight, price - linear)
-        if len(free):
-            origin = edges[:-1] + totals(piece, weight * inside, self.count)
-            with np.errstate(divide="ignore", invalid="ignore"):
-                ratio = (linear[free] - price[free]) / weight[free]
-            free = free[np.argsort(ratio)]
-            if self.count > 1:
-                free = free[by_group(piece[free], np.arange(len(free)))]
-            inside[free] = self._scan(origin, piece[free], weight[free], price[free], linear[free])
-        return inside
+        spans.end[0], spans.earliest[0], spans.latest[0] = len(members), -1, never
+        inside, entry = np.zeros(n, dtype=bool), np.zeros(n, dtype=np.intp)
+        compiled, count = worth_compiling(len(members)), 1
+        while count:
+            run.tick()
+            run.report(1 - spans.end[count - 1] / len(members))
+            self._choose(offers, spans, count, inside, compiled)
+            divide = prepared(_scan.divide, compiled)
+            count = divide(offers, spans, count, inside, never, entry, spare, spare_spans)
+            offers, spare, spans, spare_spans = spare, offers, spare_spans, spans
+        return entry[rank], self.by_entry(entry[rank])
 
-    def _obvious(
-        self, edges: Floats, piece: Ints, weight: Floats, net: Floats
-    ) -> tuple[Bools, Ints]:
-        """Return who is worth more than even its first gain, and who is still in doubt.
+    def _offers(
+        self, members: Ints, rank: Ints, kind: Ints, price: Floats, piece: Ints | None
+    ) -> Offers:
+        """Sort offers, each less the rounding in it, so that a tie leaves an element out."""
+        weight, linear = self._structure.weights[members], self._structure.linear[members]
+        price = price - linear - ROUNDING * (np.abs(price) + np.abs(linear))
+        ratio = np.where(price > 0, math.inf, -math.inf)
+        with np.errstate(over="ignore"):
+            order = np.argsort(-np.divide(price, weight, out=ratio, where=weight > 0))
+        if piece is not None and self.count > 1:
+            order = order[by_group(piece[order], np.arange(len(order)))]
+        return Offers(rank[order], kind[order], weight[order], price[order])
 
-        This keeps a price of 1e9, written for "no limit", out of the sums that decide the others.
-        """
-        h, inside = self._structure.h, net == math.inf
-        finite = np.flatnonzero(np.isfinite(net))
-        piece, weight, net = piece[finite], weight[finite], net[finite]
-        heights = h(edges)
-        doubt = 1e-9 * (np.abs(heights[:-1]) + np.abs(heights[1:]))
-        first = h(edges[piece] + weight) - (heights[:-1] - doubt)[piece]
-        last = (heights[1:] - doubt)[piece] - h(edges[1:][piece] - weight)
-        high, low = net > first + np.abs(first), net < last
-        inside[finite[high]] = True
-        return inside, finite[~high & ~low]
-
-    def _scan(
-        self, origin: Floats, piece: Ints, weight: Floats, price: Floats, linear: Floats
-    ) -> Bools:
-        """Mark, in each run of one piece, the shortest prefix that is best up to rounding."""
-        h, place = self._structure.h, np.arange(len(piece))
-        starts = np.flatnonzero(np.diff(piece, prepend=-1))
-        lengths = np.diff(starts, append=len(piece))
-        start, origin = np.repeat(starts, lengths), origin[piece[starts]]
-
-        def each(values: Floats) -> Floats:
-            return np.repeat(values, lengths)
-
-        def first(where: Bools) -> Ints:
-            return np.minimum.reduceat(np.where(where, place, len(place)), starts)
-
-        sums = each(origin) + running_sums(weight, start)
-        height, floor = h(sums), each(h(origin))
-        value = (height - floor) - running_sums(price - linear, start)
-        spent = np.append(0.0, np.cumsum(np.abs(price) + np.abs(linear)))
-        size = np.abs(height) + np.abs(floor) + (spent[1:] - spent[start])
-        noise = _ROUNDING * size * (1 + np.sqrt(place - start) / 16)
-        sure = value + noise
-        best = first(sure == each(np.minimum.reduceat(sure, starts)))
+    def _choose(
+        self, offers: Offers, spans: Spans, count: int, inside: Bools, compiled: bool
+    ) -> None:
+        h, sums = self._structure.h, np.empty(spans.end[:count].max(initial=0) + count + 1)
+        sums = sums[: prepared(_scan.add_up, compiled)(offers, spans, count, sums)]
+        heights = h(sums)
         # Near a pole, as in a queue at high load, the rounding of the sum itself is what counts.
-        good = sure[best] + np.abs(h(sums[best] * (1 - _ROUNDING / 4)) - height[best])
-        return place <= each(np.where(good >= 0, -1, first(value <= each(good))))
+        # It matters in the first piece, which decides whether the bounds are feasible.
+        first = sums[: spans.end[:1].sum() + 1]
+        noise = np.abs(h(first * (1 - ROUNDING / 4)) - heights[: len(first)])
+        with np.errstate(invalid="ignore"):
+            prepared(_scan.choose, compiled)(offers, spans, count, heights, noise, inside)

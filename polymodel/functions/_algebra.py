@@ -2,11 +2,12 @@
 
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from polymodel._inputs import Ground, show
-from polymodel._types import Floats, Ints
+from polymodel._types import Floats, Ints, Label
 from polymodel.functions._base import SetFunction
 from polymodel.functions._modular import Modular
 from polymodel.functions._network import Network
@@ -111,6 +112,9 @@ class Scaled(_Derived):
     def _table(self) -> Floats:
         return self._factor * self._f._table()
 
+    def _chain(self) -> Any:
+        return self._f._chain() if abs(self._factor) == 1 else None
+
     @property
     def _empty(self) -> float:
         return self._factor * self._f._empty
@@ -200,5 +204,5 @@ def submodular(f: SetFunction) -> SetFunction:
     return Scaled(f, -1.0) if f.supermodular else f
 
 
-def _unshared(f: SetFunction, g: SetFunction) -> list:
+def _unshared(f: SetFunction, g: SetFunction) -> list[Label]:
     return [label for label in f.ground if label not in g._ground.index]

@@ -50,7 +50,7 @@ class _FunctionOfSum(SetFunction):
         return values
 
     def _steps(self, order: Ints, cuts: Ints) -> Floats:
-        sums = np.append(0.0, running_sums(self._weights[order]))[cuts]
+        sums = running_sums(self._weights[order])[cuts]
         return np.diff(self._shape(sums))
 
     @cached_property

@@ -2,7 +2,6 @@
 
 import math
 import os
-import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, NamedTuple
@@ -12,22 +11,17 @@ import numpy as np
 from polymodel._run import current_run
 from polymodel._types import Floats, Ints
 from polymodel.errors import PrecisionError, TooLargeError
-from polymodel.kernels._compile import compiled
+from polymodel.kernels._compile import prepared, worth_compiling
 from polymodel.kernels._numbers import Grid
 from polymodel.kernels._push_relabel import Graph, Work
 from polymodel.kernels._recursion import IN_FIRST, Pieces, refine
 
-#: Graphs with fewer nodes and arcs than this are interpreted, and need no compiler...
-INTERPRET_BELOW = 4000
-#: ...until a process has spent this many seconds on them.
-INTERPRET_SECONDS = 2.0
 #: From this size the kernel runs in threads, which a time limit or Ctrl-C can stop.
 THREADS_FROM = 60_000
 #: Nodes and arcs are numbered in 32 bits.
 MOST_ARCS = 10**9
 
 _UNSET = -2
-_interpreted_seconds = 0.0
 
 
 class Arcs(NamedTuple):
@@ -87,7 +81,7 @@ def entry_steps(
     nodes, size = len(loss), len(loss) + len(arcs.tail)
     if nodes == 0:
         return np.zeros(0, dtype=np.int32)
-    interpret = size < INTERPRET_BELOW and _interpreted_seconds < INTERPRET_SECONDS
+    interpret = not worth_compiling(size)
     grid, room, demand, rise = _exact(arcs, loss, gain, before, after, interpret)
     first, stop = arcs.first[:-1].copy(), arcs.first[1:].copy()
     name, rank = np.arange(nodes, dtype=np.int32), np.minimum(rank, never).astype(np.int32)
@@ -102,15 +96,16 @@ def entry_steps(
     entry = np.full(nodes, _UNSET, dtype=np.int32)
     if grid.bits is None:
         graph, work, pieces = _as_lists(graph), _as_lists(work), _as_lists(pieces)
-        graphs, run = (graph, Graph(*map(list, graph))), _interpreted
+        graphs = graph, Graph(*map(list, graph))
     else:
-        graphs, run = (graph, Graph(*map(np.empty_like, graph))), compiled(refine)
+        graphs = graph, Graph(*map(np.empty_like, graph))
+    run = prepared(refine, compiled=grid.bits is not None)
 
     def solve(lo: int, hi: int, smallest: int) -> None:
         run(graphs, work, pieces, entry, never, lo, hi, smallest)
 
     current_run().tick()
-    if size < (THREADS_FROM if grid.bits else INTERPRET_BELOW):
+    if size < THREADS_FROM:
         solve(0, nodes, 0)
     else:
         solve(0, 0, 0)  # Compile here, where Ctrl-C is heard.
@@ -174,13 +169,6 @@ def _margin_of(term: Floats, unit: float) -> Floats:
 
 def _as_lists(arrays: Any) -> Any:
     return type(arrays)(*(a if isinstance(a, list) else a.tolist() for a in arrays))
-
-
-def _interpreted(*arguments: Any) -> None:
-    global _interpreted_seconds
-    start = time.perf_counter()
-    refine(*arguments)
-    _interpreted_seconds += time.perf_counter() - start
 
 
 def _in_threads(

@@ -5,28 +5,24 @@ import numpy as np
 from polymodel._inputs import Ground
 from polymodel._types import Bools, Floats, Ints
 from polymodel.algorithms._chain import Chain
-from polymodel.functions._algebra import submodular
 from polymodel.functions._base import SetFunction
 from polymodel.queueing._laws import Law
 from polymodel.queueing._slack import run_sums
 
 
 class Conserved(SetFunction):
-    """The least that ``weights * (delays + offset)`` can add up to over a set of classes.
+    """The least that ``weights * (delays + offset)`` can add up to over a set of classes."""
 
-    That is supermodular. Without `supermodular`, this is its negative.
-    """
-
-    def __init__(self, ground: Ground, law: Law, offset: Floats, supermodular: bool) -> None:
-        super().__init__(ground, supermodular)
+    def __init__(self, ground: Ground, law: Law, offset: Floats) -> None:
+        super().__init__(ground, supermodular=True)
         self._law, self._offset = law, offset
 
     def _gains(self, order: Ints) -> Floats:
         delays = self._law.along(np.append(order, self._others(order)))[: len(order)]
-        return -self._sign * self._law.weights[order] * (delays + self._offset[order])
+        return self._law.weights[order] * (delays + self._offset[order])
 
     def _chain(self) -> Chain:
-        return _RankingChain(submodular(self), self._law, self._offset)
+        return _RankingChain(-self, self._law, self._offset)
 
 
 class _RankingChain(Chain):

@@ -41,7 +41,7 @@ def worst_conflict(law: Law, limits: Floats) -> tuple[Ints, float]:
 
 def optimum(law: Law, urgency: Floats, limits: Floats) -> Optimum:
     """Minimise ``urgency @ (weights * delays)`` by grouping, within limits that do not conflict."""
-    f = Conserved(Ground(range(len(limits))), law, np.zeros(len(limits)), supermodular=False)
+    f = -Conserved(Ground(range(len(limits))), law, np.zeros(len(limits)))
     grouping = maximize(f, urgency, lower=-law.weights * limits, base=True)._grouping
     group = grouping.group()
     starts = np.diff(group[grouping.order], prepend=-1) > 0

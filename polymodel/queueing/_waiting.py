@@ -267,7 +267,7 @@ class PreemptiveMM1(Queue):
     def function(self) -> SetFunction:
         """The supermodular function whose base holds ``load * (wait + mean_service)``."""
         law = self._law(np.arange(len(self._ground)))
-        return Conserved(self._ground, law, offset=self._mean, supermodular=True)
+        return Conserved(self._ground, law, offset=self._mean)
 
     def _law(self, classes: Ints) -> Preemptive:
         return Preemptive(self._load[classes], self._idle, self._mean[classes])

@@ -9,7 +9,8 @@ from tests.families import FAMILIES, make
 from tests.problems import generators, greedy_vertex, random_bounds, random_costs
 from tests.reference import explicit_lp, subsets, violation
 
-NETWORKS = ["coverage", "cut", "flow", "facility", "total", "minor", "dual"]
+#: The families that have a kernel beneath them.
+COMPILED = ["coverage", "cut", "flow", "facility", "concave", "convex", "total", "minor", "dual"]
 
 
 def accepts_incremental(f, table, c, lower, upper, maximize):
@@ -72,17 +73,17 @@ def the_papers_problem(name, rng):
 
 
 @pytest.mark.parametrize("problem", [any_problem, the_papers_problem])
-@pytest.mark.parametrize("name", [name for name in FAMILIES if name not in NETWORKS])
+@pytest.mark.parametrize("name", [name for name in FAMILIES if name not in COMPILED])
 @given(generators)
-def test_sorting_and_wolfe(name, problem, rng):
+def test_other_families(name, problem, rng):
     problem(name, rng)
 
 
 @pytest.mark.usefixtures("kernel")
 @pytest.mark.parametrize("problem", [any_problem, the_papers_problem])
-@pytest.mark.parametrize("name", NETWORKS)
+@pytest.mark.parametrize("name", COMPILED)
 @given(generators)
-def test_networks(name, problem, rng):
+def test_families_with_a_kernel(name, problem, rng):
     problem(name, rng)
 
 

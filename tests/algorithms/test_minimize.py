@@ -20,7 +20,7 @@ def test_agrees_with_brute_force_at_any_scale(name, rng):
     n, ground = len(f.ground), f.ground
     if f.supermodular:
         f, table = -f, -table
-    # Less a vertex, the minimum is 0 and has many minimisers. The shifts make it empty or everything.
+    # Less a vertex, f has many minimisers. The shifts make the minimiser empty or everything.
     price = greedy_vertex(table, rng.permutation(n))
     price[abs(price) < 1e-12] = 0
     price += (0, 0, -1, 100, rng.integers(-1, 2, n), rng.normal(size=n))[rng.integers(6)]
