@@ -7,6 +7,7 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from scipy.sparse import issparse
 
 from polymodel._types import Floats
 from polymodel.cvxpy._constraint import Polymatroid
@@ -127,8 +128,10 @@ def _answer(problem: cp.Problem, solver: str, route: str, status: str, seconds: 
         return Answer(solver, route, status, None, None, seconds)
     constraints = problem.constraints + [c for v in variables for c in v.domain]
     regions = [c._region.function for c in constraints if isinstance(c, Polymatroid)]
-    point = np.concatenate([np.zeros(0), *(np.abs(v.value).ravel() for v in variables)])
-    numbers = [np.ravel(arg.value) for c in constraints for arg in c.args if arg.is_constant()]
+    point = np.concatenate([np.zeros(0), *(_dense(v.value).ravel() for v in variables)])
+    numbers = [
+        _dense(arg.value).ravel() for c in constraints for arg in c.args if arg.is_constant()
+    ]
     expressions = [problem.objective.expr, *(_body(c) for c in constraints)]
     size, *sizes = _sizes(expressions, variables, noise_unit(point, numbers, regions))
     violations = [
@@ -141,6 +144,10 @@ def _answer(problem: cp.Problem, solver: str, route: str, status: str, seconds: 
     return Answer(solver, route, status, float(problem.value), worst, seconds, float(size))
 
 
+def _dense(value: Any) -> Floats:
+    return np.asarray(value.toarray() if issparse(value) else value)
+
+
 def _body(constraint: cp.Constraint) -> cp.Expression:
     return constraint.args[0] if isinstance(constraint, cp.FiniteSet) else constraint.expr
 
@@ -148,14 +155,17 @@ def _body(constraint: cp.Constraint) -> cp.Expression:
 def _sizes(expressions: list[Any], variables: list[Any], unit: float) -> list[Floats]:
     """Estimate the size of the terms in each expression, by how far it moves with the variables."""
     point = [v.value for v in variables]
-    values = [np.asarray(expression.value) for expression in expressions]
+    values = [_dense(expression.value) for expression in expressions]
     sizes = [np.zeros(value.shape) for value in values]
     random = np.random.default_rng(0)
     for _ in range(3):
         for variable, value in zip(variables, point, strict=True):
-            set_value(variable, value + (abs(value) + unit) * random.uniform(-2, 2, variable.shape))
+            reach = (abs(_dense(value)) + unit) * random.uniform(-2, 2, variable.shape)
+            set_value(variable, _dense(value) + reach)
         with np.errstate(invalid="ignore"):
-            moves = (abs(e.value - value) for e, value in zip(expressions, values, strict=True))
+            moves = (
+                abs(_dense(e.value) - value) for e, value in zip(expressions, values, strict=True)
+            )
             sizes = list(map(np.fmax, sizes, moves))
     for variable, value in zip(variables, point, strict=True):
         set_value(variable, value)

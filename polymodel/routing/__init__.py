@@ -12,8 +12,8 @@ from polymodel.routing._cross_check import (
     reference_form,
     violation,
 )
-from polymodel.routing._expand import Expansion, Form, expand
-from polymodel.routing._problem import Problem, Region, Result
+from polymodel.routing._expand import Expansion, Form, choose_form, expand
+from polymodel.routing._problem import Problem, Region, Result, Route, Status
 from polymodel.routing._solve import solve
 
 __all__ = [
@@ -24,6 +24,9 @@ __all__ = [
     "Problem",
     "Region",
     "Result",
+    "Route",
+    "Status",
+    "choose_form",
     "excess",
     "expand",
     "noise_unit",

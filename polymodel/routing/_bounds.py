@@ -7,8 +7,11 @@ import numpy as np
 from polymodel._types import Bools, Floats, Ints
 from polymodel.routing._problem import Problem, Region
 
-#: Two bounds that differ by no more than this share of their size are the same.
-ROUNDING = 1e-14
+#: Two bounds are the same if they differ by this share of their size, or by what rounding leaves of
+#: a sum like 0.1 + 0.2 - 0.3. A row of constants alone is such a sum, often a longer one.
+_ROUNDING = 1e-14
+_DUST = 1e-15
+_ROW_DUST = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +43,7 @@ class Folded:
         lower, upper = _rounded_inward(lower, -upper, problem.integer)
         upper = np.where(_tie(lower, upper), np.maximum(lower, upper), upper)
         idle = (row_lower == -np.inf) & (row_upper == np.inf)
-        idle |= (lengths == 0) & (row_lower <= 0) & (row_upper >= 0)
+        idle |= (lengths == 0) & (row_lower <= _ROW_DUST) & (row_upper >= -_ROW_DUST)
         kept = (lengths != 1) & ~idle
         slopes = np.ones(len(lengths))
         slopes[rows] = slope
@@ -48,18 +51,18 @@ class Folded:
         return cls(folded, kept, lower_row, upper_row, slopes)
 
     def conflict(self) -> str:
-        """Name a variable whose bounds leave it no value, if there is one."""
+        """Name a variable or a row that no value can satisfy, if there is one."""
         problem = self.problem
-        empty = problem.lower > problem.upper
-        empty |= (problem.lower == np.inf) | (problem.upper == -np.inf)
-        if not empty.any():
-            return ""
-        j = int(empty.argmax())
-        kind = "an integer " if problem.integer[j] else ""
-        return (
-            f"{problem.column_name(j)} cannot be {kind}at least {problem.lower[j]:.12g} "
-            f"and at most {problem.upper[j] + 0.0:.12g}."
-        )
+        for j in np.flatnonzero(_crossed(problem.lower, problem.upper)).tolist():
+            kind = "an integer " if problem.integer[j] else ""
+            limits = _between(problem.lower[j], problem.upper[j])
+            return f"{problem.column_name(j)} cannot be {kind}{limits}."
+        constant = np.diff(problem.matrix.indptr) == 0
+        for i in np.flatnonzero(constant | _crossed(problem.row_lower, problem.row_upper)).tolist():
+            terms = "has no variables, and 0" if constant[i] else "has terms whose sum"
+            limits = _between(problem.row_lower[i], problem.row_upper[i])
+            return f"The constraint {problem.row_name(i)} {terms} cannot be {limits}."
+        return ""
 
     def unfold(self, row_duals: Floats, reduced_costs: Floats) -> tuple[Floats, Floats]:
         """Return the duals of the original: the price of a bound goes to the row that set it."""
@@ -112,6 +115,15 @@ def implied_bounds(region: Region, problem: Problem) -> tuple[Floats, Floats]:
     return total(np.minimum(*ends)), total(np.maximum(*ends))
 
 
+def _crossed(lower: Floats, upper: Floats) -> Bools:
+    return (lower > upper) & ~_tie(lower, upper) | (lower == np.inf) | (upper == -np.inf)
+
+
+def _between(lower: float, upper: float) -> str:
+    sides = [f"at least {lower + 0.0:.12g}"] if lower > -np.inf else []
+    return " and ".join([*sides, f"at most {upper + 0.0:.12g}"] if upper < np.inf else sides)
+
+
 def _tightest(own: Floats, columns: Ints, offers: Floats, rows: Ints) -> tuple[Floats, Ints]:
     """Return the highest of each column's lower bounds, and the row that offers it."""
     best = own.copy()
@@ -124,8 +136,9 @@ def _tightest(own: Floats, columns: Ints, offers: Floats, rows: Ints) -> tuple[F
 
 
 def _rounded_inward(lower: Floats, upper: Floats, integer: Bools) -> tuple[Floats, Floats]:
-    up = np.where(_tie(lower, lower.round()), lower.round(), np.ceil(lower))
-    down = np.where(_tie(upper, upper.round()), upper.round(), np.floor(upper))
+    """Round the bounds of the integer columns inward, unless they are all but whole."""
+    up = np.where(_tie(lower, lower.round(), 1e4), lower.round(), np.ceil(lower))
+    down = np.where(_tie(upper, upper.round(), 1e4), upper.round(), np.floor(upper))
     return np.where(integer, up, lower) + 0.0, np.where(integer, down, upper) + 0.0
 
 
@@ -133,4 +146,4 @@ def _tie(a: Floats, b: Floats, beside: Floats | float = 0.0) -> Bools:
     """Mark the pairs that are equal, up to rounding in them and in a term `beside` them."""
     with np.errstate(invalid="ignore"):
         size = np.maximum(np.minimum(np.abs(a), np.abs(b)), np.abs(beside))
-        return (a == b) | (np.abs(a - b) <= ROUNDING * size) & np.isfinite(size)
+        return (a == b) | (np.abs(a - b) <= _ROUNDING * size + _DUST) & np.isfinite(size)

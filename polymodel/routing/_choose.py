@@ -73,7 +73,7 @@ def explain(region: Region, choice: Choice, count: int, columns: int, cuts: int)
     others = {1: "", 2: " and one other region"}.get(count, f" and {count - 1:,} other regions")
     if choice.route == "grouping":
         return (
-            f"Nothing but side bounds acts on the variables of {region.name}{others}, "
+            f"Only side bounds act on the variables of {region.name}{others}, "
             "so the grouping algorithm applies directly."
         )
     counts = {"column": columns, "cut": cuts}

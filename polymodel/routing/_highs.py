@@ -100,6 +100,13 @@ class Highs:
         """Return HiGHS with another relative gap for integer problems."""
         return replace(self, options={**self.options, "mip_rel_gap": gap})
 
+    def in_unit(self, objective: float) -> "Highs":
+        """Return HiGHS for a problem whose objective is measured in the given unit."""
+        if "mip_abs_gap" not in self.options:
+            return self
+        gap = float(self.options["mip_abs_gap"]) / objective
+        return replace(self, options={**self.options, "mip_abs_gap": gap})
+
     def quiet(self) -> "Highs":
         """Return HiGHS without its log."""
         return replace(self, log=None)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from polymodel._run import current_run
 from polymodel._types import Bools, Floats
 from polymodel.errors import PrecisionError
 from polymodel.routing._highs import TOLERANCE, Highs, HighsError, Start
@@ -31,6 +32,8 @@ def solve_linear(problem: Problem, highs: Highs, start: Start | None = None) -> 
     """
     if len(problem.cost) == 0:
         return _without_columns(problem)
+    if current_run().remaining == 0:
+        return Outcome("time_limit")
     units = Units.of(problem)
     try:
         outcome = _refine(problem, units, highs, start)
@@ -94,7 +97,7 @@ def _refine(problem: Problem, units: Units, highs: Highs, start: Start | None) -
     """Solve, in ever finer units, until the answer passes the check."""
     for leniency in _ATTEMPTS:
         scaled = units.apply(problem)
-        outcome = highs.run(scaled, start)
+        outcome = highs.in_unit(units.objective).run(scaled, start)
         if outcome.x is None:
             return units.restore(outcome)
         x = np.where(problem.integer, outcome.x.round(), outcome.x)
@@ -184,7 +187,7 @@ def _met(prices: Floats, values: Floats, lower: Floats, upper: Floats, slack: Fl
 
 
 def _without_columns(problem: Problem) -> Outcome:
-    nothing, duals = np.zeros(0), np.zeros(len(problem.row_lower))
-    if _within(duals, problem.row_lower, problem.row_upper, duals):
-        return Outcome("optimal", nothing, 0.0, duals, nothing)
+    nothing, zeros = np.zeros(0), np.zeros(len(problem.row_lower))
+    if _within(zeros, problem.row_lower, problem.row_upper, zeros):
+        return Outcome("optimal", nothing, 0.0, zeros, nothing)
     return Outcome("infeasible")

@@ -12,6 +12,7 @@ from polymodel.routing._generation import generate
 from polymodel.routing._highs import Highs
 from polymodel.routing._linear import solve_linear
 from polymodel.routing._problem import Outcome, Problem, Route
+from polymodel.routing._switches import tighten_switches
 from polymodel.routing._written import Written
 
 #: With this many flow variables, the interior point method measured faster than the simplex.
@@ -38,6 +39,8 @@ def by_grouping(problem: Problem) -> tuple[Outcome, Solution | None]:
 
 def by_highs(problem: Problem, routes: Sequence[Route], highs: Highs) -> Outcome:
     """Solve a problem whose regions take the explicit, compact and generation `routes`."""
+    if problem.integer.any():
+        problem = tighten_switches(problem)
     written = Written.of(problem, [_FORMS.get(route) for route in routes])
     if written.problem.regions:
         return written.restore(generate(written.problem, highs))

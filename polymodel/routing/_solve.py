@@ -83,11 +83,15 @@ class _Job:
         self.blocks: list[Part] = []
         self.others: list[Part] = []
         for part in split(problem):
-            obstacles = [obstacle(region, part.problem) for region in part.problem.regions]
-            if obstacles == [""] and forced in (None, "grouping"):
-                self.blocks.append(part)
+            regions = part.problem.regions
+            if not regions:
+                self.others.append(part)
+            elif forced not in (None, "grouping"):
+                self._divert(part, "")
+            elif why := obstacle(regions[0], part.problem):
+                self._divert(part, why)
             else:
-                self._divert(part, obstacles)
+                self.blocks.append(part)
 
     def run(self, conflict: str, check: bool) -> Result:
         """Solve the parts, quickest first, until one is infeasible or time is up."""
@@ -102,15 +106,18 @@ class _Job:
             verdict = Outcome("time_limit")
         return self._result(verdict)
 
-    def _divert(self, part: Part, obstacles: list[str]) -> None:
-        """Send a part to HiGHS."""
-        if self.forced == "grouping" and obstacles:
+    def _divert(self, part: Part, why: str) -> None:
+        """Send a part to HiGHS, for a reason that concerns its first region."""
+        if self.forced == "grouping":
             raise ValueError(
-                f"The grouping route does not apply, since {obstacles[0]}. Leave the route out."
+                f"The grouping route does not apply, since {why}. Leave the route out."
             )
-        routes = choose(part.problem, self.forced) if obstacles else []
-        for k, route, why in zip(part.regions, routes, obstacles, strict=True):
-            self.choices[k] = Choice(route, "" if self.forced else why)
+        routes = choose(part.problem, self.forced)
+        reasons = {routes[0]: why}
+        for k, region, route in zip(part.regions, part.problem.regions, routes, strict=True):
+            if route not in reasons:
+                reasons[route] = obstacle(region, part.problem)
+            self.choices[k] = Choice(route, reasons[route])
         self.others.append(part)
 
     def _solve_parts(self) -> Outcome:
@@ -136,7 +143,7 @@ class _Job:
         if problem.integer.any() and outcome.status != "infeasible":
             whole = None if outcome.x is None else rounded(problem, outcome.x)
             if whole is None:
-                self._divert(part, [_not_integral(problem, outcome.x)])
+                self._divert(part, _not_integral(problem, outcome.x))
                 return outcome
             outcome = replace(outcome, x=whole)
         self.solutions[part.regions[0]] = solution

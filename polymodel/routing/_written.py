@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse import block_diag, csr_array, eye_array, vstack
 
+from polymodel._run import current_run
 from polymodel._types import Floats
 from polymodel.routing._bounds import SideBounds
 from polymodel.routing._expand import Expansion, Form, expand
@@ -87,6 +88,7 @@ def _with_side_bounds(piece: Expansion, region: Region, problem: Problem) -> Exp
 
 
 def _with_pieces(problem: Problem, regions: Sequence[Region], pieces: list[Expansion]) -> Problem:
+    current_run().tick()
     pairs = list(zip(regions, pieces, strict=True))
     shift = np.concatenate([piece.elements @ region.offset for region, piece in pairs])
     elements = block_diag([piece.elements for piece in pieces], format="csr")
@@ -94,6 +96,7 @@ def _with_pieces(problem: Problem, regions: Sequence[Region], pieces: list[Expan
         np.concatenate([piece.extra_lower for piece in pieces]),
         np.concatenate([piece.extra_upper for piece in pieces]),
     )
+    current_run().tick()
     return wider.with_rows(
         [
             elements @ vstack([region.matrix for region in regions], format="csr"),

@@ -62,3 +62,9 @@ def test_what_it_cannot_compare_is_refused():
     for solver in ("grouping", "nonesuch"):
         with pytest.raises(ValueError, match="second solver"):
             cross_check(problem, solver)
+
+
+def test_a_variable_that_is_stored_sparse():
+    X = cp.Variable((2, 2), diag=True)
+    report = cross_check(cp.Problem(cp.Maximize(cp.trace(X)), [polymatroid(X, F)]))
+    assert (report.agree, report.generic.objective) == (True, 2)

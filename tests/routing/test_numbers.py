@@ -10,6 +10,7 @@ from polymodel.routing import solve
 from tests.routing.models import (
     INF,
     assert_right,
+    coverage,
     model,
     random_model,
     reference,
@@ -73,12 +74,53 @@ def test_rows_and_columns_in_units_of_their_own():
     assert result.row_duals == pytest.approx([0.4e6, 0.2e-9], rel=1e-6, abs=0)
 
 
-def test_a_big_m_that_hides_a_fixed_charge_is_right_or_refused():
+@pytest.mark.parametrize("route", ROUTES)
+@pytest.mark.parametrize("seed", range(4))
+def test_a_big_m_does_not_hide_small_amounts(seed, route):
+    rng = np.random.default_rng(seed)
+    f, cost, fee = 0.001 * coverage(rng, 5), 1000 * rng.integers(1, 10, 5), rng.integers(5, 80, 5)
+
+    def charged(big):
+        # The same switch, written from above and from below.
+        rows = [(-INF, np.append(e, -big * e), 0) for e in np.eye(5)[:3]]
+        rows += [(0, np.append(-e, big * e), INF) for e in np.eye(5)[3:]]
+        whole = np.arange(10) >= 5
+        return model([*cost, *-fee], [region(f)], rows, 0, np.where(whole, 1, INF), whole)
+
+    assert solve(charged(1e9), route=route).objective == pytest.approx(reference(charged(1))[1])
+
+
+def test_a_switch_that_is_on_at_zero():
     f = 0.001 * pm.Coverage.from_sets({"a": "p", "b": "pq"})
-    rows = [(-INF, [1, 1, -1e9], 0)]
-    problem = model([2000, 1000, -1], [region(f)], rows, 0, [INF, INF, 1], [False, False, True])
-    try:
-        outcome = solve(problem).objective
-    except pm.PrecisionError:
-        outcome = "refused"
-    assert outcome in (pytest.approx(2), "refused")
+    rows = [(-INF, [1, 1, 1e6], 1e6)]
+    for bonus, best in [(2, 3), (4, 4)]:
+        problem = model([2000, 1000, bonus], [region(f)], rows, 0, [INF, INF, 1], np.arange(3) == 2)
+        assert solve(problem).objective == pytest.approx(best)
+
+
+def test_a_big_m_that_cannot_be_cut_down_is_refused():
+    f = 0.001 * pm.Coverage.from_sets({"a": "p", "b": "pq"})
+    problem = model(
+        [2, 1, -1], [region(f)], [(-INF, [1, 1, -1e9], 0)], 0, integer=[False, False, True]
+    )
+    with pytest.raises(pm.PrecisionError, match=r"In row0, the coefficient -1e\+09 of x2"):
+        solve(problem)
+
+
+@pytest.mark.parametrize("integer", [False, True])
+def test_what_rounding_leaves_of_a_zero_is_a_zero(integer):
+    dust = 0.1 + 0.2 - 0.3
+    elements = region(pm.Modular([1, 1]), [[1], [0]], offset=[0, -dust])
+    rows = [(dust, [0], INF), (dust, [1], INF)]
+    problem = model([1], [elements], rows, upper=0, integer=integer, maximize=False)
+    for route in ("grouping", *ROUTES):
+        assert solve(problem, route=route).objective == pytest.approx(0)
+
+
+def test_an_absolute_gap_is_in_the_units_of_the_model():
+    rng = np.random.default_rng(0)
+    weights = rng.integers(1000, 2000, 30)
+    rows = [(-INF, weights, weights.sum() // 2)]
+    problem = model(1e6 * (weights + rng.random(30)), [], rows, 0, 1, integer=True)
+    result = solve(problem, options={"mip_abs_gap": 1e5, "mip_rel_gap": 0})
+    assert result.bound - result.objective <= 1e5

@@ -176,3 +176,12 @@ def test_empty_things():
 def test_what_cannot_be_done_is_refused_by_name(problem, settings, error, words):
     with pytest.raises(error, match=words):
         solve(problem, **settings)
+
+
+@pytest.mark.parametrize(
+    "row", [(2, [1, 1, 0, 0], 1), (-INF, [1, 1, 0, 0], -INF), (1, [0, 0, 0, 0], INF)]
+)
+def test_a_row_that_cannot_hold_is_named(row):
+    result = solve(model(COST, [region(F)], [BUDGET, row]))
+    assert result.status == "infeasible"
+    assert result.message.startswith("The constraint row1 ")

@@ -1,0 +1,77 @@
+"""Rows like ``x <= M * z``, whose M is cut down to what x can reach.
+
+HiGHS does the same, but by subtracting from M, which loses an x of 0.001 beside an M of 1e9.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from polymodel._types import Floats
+from polymodel.errors import PrecisionError
+from polymodel.routing._bounds import SideBounds
+from polymodel.routing._problem import Problem, canonical, naming
+from polymodel.routing._scaling import magnitudes
+
+#: An integer's coefficient is cut down when it is this many times a typical amount in its row,
+#: and refused when it is still this many times that.
+_LOOSE = 1e3
+_TOO_LARGE = 1e10
+
+
+def tighten_switches(problem: Problem) -> Problem:
+    """Return a problem with the same integer solutions, and no needlessly large switch."""
+    matrix = problem.matrix.copy()
+    lower, upper, amount = _reach(problem)
+    row = np.arange(matrix.shape[0]).repeat(np.diff(matrix.indptr))
+    column, sides = matrix.indices, np.array([problem.row_upper, problem.row_lower])
+    # What a typical amount of the continuous columns adds to each row that has any.
+    weight = np.bincount(row, np.abs(matrix.data) * ~problem.integer[column], matrix.shape[0])
+    typical = np.where(weight > 0, weight, np.inf)[row] * amount
+    steps = problem.integer[column]
+    binary = (problem.lower >= 0) & (problem.upper <= 1)
+    for k in np.flatnonzero(steps & binary[column] & (np.abs(matrix.data) > _LOOSE * typical)):
+        i = row[k]
+        if np.isfinite(sides[:, i]).all():
+            continue
+        side = int(np.isfinite(sides[1, i]))
+        sign = 1.0 - 2 * side
+        others = np.setdiff1d(np.arange(matrix.indptr[i], matrix.indptr[i + 1]), k)
+        slopes, columns = sign * matrix.data[others], column[others]
+        most = slopes @ np.where(
+            slopes > 0, upper[columns], np.where(slopes < 0, lower[columns], 0)
+        )
+        # What the other terms may add up to, at z = 0 and at z = 1.
+        room = sign * (sides[side, i] - np.array([0.0, matrix.data[k]]))
+        off, on = np.minimum(room, most + abs(most) + typical[k])
+        sides[side, i], matrix.data[k] = sign * off, sign * (off - on)
+    for k in np.flatnonzero(steps & (np.abs(matrix.data) > _TOO_LARGE * typical)):
+        raise PrecisionError(
+            f"In {problem.row_name(int(row[k]))}, the coefficient {matrix.data[k]:.3g} of "
+            f"{problem.column_name(int(column[k]))} drowns amounts near {typical[k]:.3g}. "
+            "Use a smaller one, or give the other variables bounds."
+        )
+    return replace(problem, matrix=canonical(matrix), row_upper=sides[0], row_lower=sides[1])
+
+
+def _reach(problem: Problem) -> tuple[Floats, Floats, float]:
+    """Return the bounds that the regions imply too, and a typical size of a continuous column."""
+    lower, upper = problem.lower.copy(), problem.upper.copy()
+    amounts = [lower[~problem.integer], upper[~problem.integer]]
+    for region in problem.regions:
+        f, bounds, matrix = region.function, SideBounds.of(region, problem), region.matrix
+        everyone = np.arange(len(region))
+        with naming(region.name):
+            total, gains = f._value(everyone), f._gains(everyone)
+        floors = bounds.upper if f.supermodular else bounds.lower
+        ceilings = np.full(len(region), f._sign * np.inf)
+        if np.isfinite(floors).all():
+            ceilings = total - floors.sum() + floors
+        single = np.flatnonzero(np.diff(matrix.indptr) == 1)
+        columns, slopes = matrix.indices[matrix.indptr[single]], matrix.data[matrix.indptr[single]]
+        ends = (np.array([floors, ceilings]) - region.offset)[:, single] / slopes
+        np.maximum.at(lower, columns, ends.min(axis=0))
+        np.minimum.at(upper, columns, ends.max(axis=0))
+        amounts.append(magnitudes(gains).sum() / np.abs(slopes[~problem.integer[columns]]))
+    sizes = magnitudes(*amounts)
+    return lower, upper, float(np.median(sizes)) if len(sizes) else np.inf
