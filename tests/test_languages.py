@@ -46,7 +46,7 @@ def in_pyomo(problem, route):
     if report.status != "optimal":
         return report.status, report.route, None, None, None
     # A variable that nothing mentions gets no value, and any will do.
-    spare = np.clip(0, np.ceil(problem.lower), np.maximum(problem.upper // 1, problem.lower))
+    spare = np.clip(0, np.ceil(problem.lower), np.maximum(np.floor(problem.upper), problem.lower))
     point = np.array([spare[j] if v.value is None else v.value for j, v in enumerate(x)])
     if problem.integer.any() or route == "highs":
         return report.status, report.route, report.objective, point, None

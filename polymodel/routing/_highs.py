@@ -1,6 +1,7 @@
 """One run of HiGHS: its options, its log, the clock and Ctrl-C. Only this file calls highspy."""
 
 import math
+import os
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -153,7 +154,9 @@ class Highs:
         solver = highspy.Highs()
         solver.setOptionValue("output_flag", False)
         logged = self.log is not None or "log_file" in self.options
-        for name, value in {**_DEFAULTS, **self.preferences}.items():
+        # Older releases call the log's callback only when they have somewhere to write it too.
+        sink = {"log_file": os.devnull} if logged else {}
+        for name, value in {**_DEFAULTS, **sink, **self.preferences}.items():
             solver.setOptionValue(name, value)
         for name, value in {"output_flag": logged, **self.options}.items():
             known = isinstance(name, str) and solver.getOptionType(name)[0] == _OK

@@ -62,14 +62,14 @@ def test_generation_that_runs_out_of_time_keeps_its_bounds(monkeypatch):
 
 def test_ctrl_c_stops_highs():
     def interrupt(line):
-        if "Solving MIP" in line:
+        if "MIP" in line:
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        solve(market_split(), log=interrupt, time_limit=120)
+        solve(market_split(), log=interrupt, time_limit=30)
     for thread in threading.enumerate():
         if thread.name == "polymodel-highs":
-            thread.join(60)
+            thread.join(20)
             assert not thread.is_alive()
 
 
