@@ -5,12 +5,13 @@ import numpy as np
 from polymodel._arrays import totals
 from polymodel._inputs import show
 from polymodel._types import Bools, Floats, Ints
+from polymodel.algorithms._chain import Chain
 from polymodel.algorithms._minimisers import chain_of
 from polymodel.algorithms._program import Program
 from polymodel.errors import PolymodelError
 
-#: The error allowed, relative to the terms of a sum and to the value of all that comes before.
-_OF_TERMS, _OF_PREFIX = 1e-9, 1e-13
+#: The error allowed, relative to the terms of a sum, to all that comes before, and to everything.
+_OF_TERMS, _OF_PREFIX, _OF_ALL = 1e-9, 1e-13, 2.0**-48
 
 
 def certify(
@@ -52,17 +53,16 @@ def certify(
     # With every prefix tight, the point is feasible if each group is feasible in its own minor.
     chain = chain_of(program.f).arranged(group)
     grouped = group < len(leads)
-    forbid(
-        (abs(_overdraft(chain.steps(), group, point)) > 1)[group] & grouped, "{} do not use up f"
-    )
+    forbid((abs(_overdraft(chain, point)) > 1)[group] & grouped, "{} do not use up f")
     inside = chain.minimise(np.arange(len(point)), point)
     chain, _, _ = chain.divided(np.flatnonzero(inside))
-    forbid((_overdraft(chain.steps(), chain.piece, point) > 1)[chain.piece] & inside, "{} exceed f")
+    forbid((_overdraft(chain, point) > 1)[chain.piece] & inside, "{} exceed f")
 
 
-def _overdraft(steps: Floats, piece: Ints, point: Floats) -> Floats:
+def _overdraft(chain: Chain, point: Floats) -> Floats:
     """Return by how much each piece takes more than its value, in units of the error allowed."""
-    terms = totals(piece, np.abs(point), len(steps))
-    allowed = _OF_TERMS * terms + _OF_PREFIX * np.cumsum(terms)
+    steps, piece = chain.steps(), chain.piece
+    terms = totals(piece, np.abs(point) + 2.0**-12 * chain.f._cancelled, len(steps))
+    allowed = _OF_TERMS * terms + _OF_PREFIX * np.cumsum(terms) + _OF_ALL * terms.sum()
     with np.errstate(divide="ignore", invalid="ignore"):
         return (totals(piece, point, len(steps)) - steps) / allowed

@@ -1,6 +1,7 @@
 """Linear optimisation over a region, without a modelling language."""
 
 import math
+from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Literal
@@ -13,7 +14,7 @@ from polymodel.algorithms._incremental import incremental
 from polymodel.algorithms._program import Grouping, Program
 from polymodel.algorithms._solution import Solution
 from polymodel.algorithms._split import split
-from polymodel.errors import UnboundedError
+from polymodel.errors import InfeasibleError, UnboundedError
 from polymodel.functions._base import SetFunction, require_function
 
 Method = Literal["auto", "split", "incremental"]
@@ -137,12 +138,30 @@ def _optimize(
         raise ValueError(f'method is {method!r}. Choose "auto", "split" or "incremental".')
     program = read_program(f, c, lower, upper, base, check)
     program = replace(program, cost=sense * program.cost)
-    grouping = _METHODS[method](program)
+    grouping = forgiving(_METHODS[method], program)
     for i in np.flatnonzero((program.cost < 0) & np.isinf(program.lower) & (not base)):
         _refuse_runaway(program, i, falling=True)
     if not np.isfinite(grouping.point).all():
         grouping = _within_a_box(program)
     return Solution._of(program, grouping, sense)
+
+
+def forgiving(method: Callable[[Program], Grouping], program: Program) -> Grouping:
+    """Solve, and forgive floors that fail by less than the rounding in the sum of all floors.
+
+    Minimisers judge each set on its own scale. But a floor worked out as a difference of two large
+    values of f may be 4e-16 where it should be 0.
+    """
+    try:
+        return method(program)
+    except InfeasibleError as error:
+        floors = np.maximum(program.lower, 0)
+        if error.excess > 2.0**-50 * floors.sum() or (floors == np.rint(floors)).all():
+            raise
+        lower = program.lower.copy()
+        lower[program.f._ground.subset(error.subset, "subset")] -= 2 * error.excess
+    grouping = method(replace(program, lower=lower))
+    return grouping._replace(point=np.maximum(grouping.point, program.lower))
 
 
 def _within_a_box(program: Program) -> Grouping:

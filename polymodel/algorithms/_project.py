@@ -12,7 +12,7 @@ from polymodel._run import current_run, running
 from polymodel._text import table
 from polymodel._types import Floats, Ints, Label, Vector
 from polymodel.algorithms._minimisers import chain_of
-from polymodel.algorithms._optimize import read_program
+from polymodel.algorithms._optimize import forgiving, read_program
 from polymodel.algorithms._program import Program
 from polymodel.algorithms._split import split
 from polymodel.functions._base import SetFunction, require_function
@@ -127,7 +127,7 @@ def project(
     with running(time_limit, progress, executor):
         program = read_program(f, 0, lower, upper, base, check)
         if np.isfinite([program.lower, program.upper]).any():
-            split(program)  # raises if the region is empty
+            forgiving(split, program)  # raises if the region is empty
         return _nearest(program, program.sign * target, np.ones(len(target)))
 
 

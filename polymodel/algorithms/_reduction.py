@@ -4,10 +4,10 @@ from functools import cached_property
 
 import numpy as np
 
+from polymodel._rounding import small_size
 from polymodel._run import current_run
 from polymodel._types import Bools, Floats, Ints
 from polymodel.algorithms._program import Program
-from polymodel.algorithms._rounding import small_gain
 from polymodel.algorithms._split import split
 from polymodel.errors import PrecisionError
 from polymodel.functions._base import SetFunction
@@ -30,13 +30,13 @@ def by_grouping(f: SetFunction, height: float) -> Bools:
     vertex = f._gains(everyone)
     if not np.isfinite([vertex, last]).all():
         raise ValueError('method="grouping" needs finite capacities. Use method="auto".')
-    floors = np.maximum(-last, 0)
+    floors = np.where(-last > 2.0**-44 * f._cancelled, -last, 0.0)
     # Lifted further than it need be, so that no tie with the empty set can hide a first group.
     scale = float(np.abs(vertex).sum() + f._cancelled.sum())
     lift = 2 * scale + 2.0**-4 * abs(height) or 1.0
     shifted = _Lifted(f + Modular._on(f._ground, floors), lift)
 
-    if lift > 1e9 * small_gain(np.abs(vertex) + f._cancelled):
+    if lift > 1e9 * small_size(np.abs(vertex) + f._cancelled):
         raise PrecisionError(
             'method="grouping" adds the largest gains of f to its smallest, and would lose them. '
             'Use method="auto".'

@@ -20,7 +20,7 @@ class SortingChain(Chain):
 
     def __init__(self, f: SetFunction, structure: OfSum) -> None:
         super().__init__(f)
-        self._structure = structure
+        self._structure, self._cancelled = structure, f._cancelled
 
     def minimise(self, members: Ints, price: Floats) -> Bools:
         """Scan once, as a step at which exactly the elements forced in have reached a ceiling."""
@@ -69,7 +69,7 @@ class SortingChain(Chain):
     ) -> Offers:
         """Sort offers, each less the rounding in it, so that a tie leaves an element out."""
         weight, linear = self._structure.weights[members], self._structure.linear[members]
-        price = price - linear - ROUNDING * (np.abs(price) + np.abs(linear))
+        price = price - linear - ROUNDING * (np.abs(price) + self._cancelled[members])
         ratio = np.where(price > 0, math.inf, -math.inf)
         with np.errstate(over="ignore"):
             order = np.argsort(-np.divide(price, weight, out=ratio, where=weight > 0))

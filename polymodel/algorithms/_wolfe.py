@@ -13,12 +13,12 @@ from typing import NoReturn
 import numpy as np
 
 from polymodel._inputs import show
+from polymodel._rounding import crumb_size, small_size
 from polymodel._run import current_run
 from polymodel._types import Bools, Floats, Ints
 from polymodel.algorithms._chain import Chain
 from polymodel.algorithms._descent import Descent
 from polymodel.algorithms._lockstep import Answer, Question, Search, lockstep
-from polymodel.algorithms._rounding import crumb_size, small_gain
 from polymodel.errors import PrecisionError
 from polymodel.functions._base import SetFunction
 from polymodel.functions._check import EXHAUSTIVE_UP_TO, compare
@@ -105,7 +105,7 @@ class MinimumNorm:
         # What is left ties, up to rounding, unless the search itself rounded too much.
         size = int(np.argmax(values <= values.min() + noise))
         gap = max(float(values[size]) - bound, 0.0)
-        if gap > _FORGIVEN * noise or _OF_GAINS * descent.swing > 1e-5 * small_gain(answer.gains):
+        if gap > _FORGIVEN * noise or _OF_GAINS * descent.swing > 1e-5 * small_size(answer.gains):
             return (yield from self._enumerate())
         taken = np.isin(np.arange(len(order)), order[:size])
         self.gap = gap

@@ -123,15 +123,18 @@ class Coverage(SetFunction):
 
     @cached_property
     def _network(self) -> Network:
-        """An item is an inner node that its elements pull in, unless at most one covers it."""
-        size, weights = len(self._ground), self._weights
-        shared = (np.bincount(self._item, minlength=len(weights)) > 1) & (weights > 0)
-        node = size - 1 + np.cumsum(shared)
-        arc = shared[self._item]
-        own = totals(self._element[~arc], weights[self._item[~arc]], size)
-        tail, head = self._element[arc], node[self._item[arc]]
-        to_sink = np.append(own, weights[shared])
-        return Network.of(size, tail, head, np.full(len(tail), math.inf), to_sink)
+        """An item is an inner node that its elements pull in, unless at most two cover it.
+
+        Then the first pays for it, and the second has an arc to the first for when that is absent.
+        """
+        size, element, item, weights = len(self._ground), self._element, self._item, self._weights
+        shared = (np.bincount(item, minlength=len(weights)) > 2) & (weights > 0)
+        first = np.full(len(weights), size, dtype=element.dtype)
+        np.minimum.at(first, item, element)
+        head = np.where(shared, size - 1 + np.cumsum(shared), first)[item]
+        own = totals(first[~shared], weights[~shared], size + 1)[:size]
+        capacity = np.where(shared, math.inf, weights)[item]
+        return Network.of(size, element, head, capacity, np.append(own, weights[shared]))
 
 
 def _incidence(sets: list[Collection[Label]]) -> tuple[Ground, Ints, Ints]:

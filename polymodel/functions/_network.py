@@ -8,7 +8,9 @@ import numpy as np
 
 from polymodel._arrays import totals
 from polymodel._types import Bools, Floats, Ints
-from polymodel.kernels._cuts import Arcs, entry_steps
+from polymodel.kernels._arcs import Arcs
+from polymodel.kernels._cuts import entry_steps
+from polymodel.kernels._demands import Terms
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,8 +152,8 @@ class Network:
     def entries(self, before: Floats, after: Floats, rank: Ints, steps: range) -> Ints:
         """Return each node's step of entry, as the elements' prices rise in order of rank."""
         prices = self._padded(before, 0.0), self._padded(after, 0.0)
-        rank = self._padded(rank, steps.stop)
-        return entry_steps(self._arcs, self.to_sink, self.from_source, *prices, rank, steps)
+        terms = Terms(self.to_sink, self.from_source, *prices)
+        return entry_steps(self._arcs, terms, self._padded(rank, steps.stop), steps)
 
     def levels(self, block: Ints, count: int) -> Ints:
         """Extend the first `count` blocks of a chain of elements to minimum cuts."""

@@ -7,6 +7,7 @@ multiple of a common power of two, and all later arithmetic is exact.
 
 import math
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any, Literal
 
 import numpy as np
@@ -38,15 +39,20 @@ class Grid:
         top = math.frexp(total)[1] + _HEADROOM
         if whole and top <= 64:
             return cls(0, 64)
-        exponent = top - 128
+        exponent = max(top - 128, -1022)
         if len(sizes) and sizes.min() < math.ldexp(1.0, exponent + _PRECISION):
             # Either the smallest numbers are negligible, like exp(-500), or the largest are
             # stand-ins for infinity. Stand-ins repeat, so the distinct values tell which.
             distinct = np.unique(sizes)
             typical = math.frexp(distinct[(len(distinct) - 1) // 2])[1]
             if typical < exponent + _PRECISION:
-                return cls(typical - 128, None)
+                return cls(max(typical - 128, -1022), None)
         return cls(exponent, 128)
+
+    @property
+    def unit(self) -> float:
+        """The distance between neighbours."""
+        return math.ldexp(1.0, self.exponent)
 
     def add(self, *terms: Floats) -> Any:
         """Round each term to the grid, and return their exact sum."""
@@ -72,4 +78,4 @@ class Grid:
     def _integer(self, value: float) -> int:
         top, bottom = float(value).as_integer_ratio()
         shift = self.exponent + bottom.bit_length() - 1
-        return top << -shift if shift <= 0 else (top + (1 << shift - 1)) >> shift
+        return top << -shift if shift <= 0 else round(Fraction(top, 1 << shift))

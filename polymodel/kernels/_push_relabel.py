@@ -9,7 +9,7 @@ The same source runs compiled on arrays and interpreted on lists, with any exact
 
 from typing import Any, NamedTuple
 
-from polymodel.kernels._compile import kernel
+from polymodel.kernels._compile import kernel, prefetch, signed
 
 #: The label of a node that can reach no supply.
 STRANDED = 2**31 - 2
@@ -37,6 +37,8 @@ class Work(NamedTuple):
     current: Any  #: the next arc to try
     queue: Any
     count: Any  #: at ``lo + d``, how many nodes have the label d
+    found: Any  #: twice as long, so that a search can write one place ahead and need no branch
+    place: Any  #: signed
     halt: Any  #: one flag, which another thread raises to stop the kernel
 
 
@@ -54,27 +56,32 @@ def route(graph: Graph, work: Work, lo: int, hi: int) -> None:
 def _relabel_all(graph: Graph, work: Work, lo: int, hi: int) -> int:
     """Set exact labels, and queue the demands that can be met, farthest first."""
     first, stop, head, inward = graph.first, graph.stop, graph.head, graph.inward
-    demand, label, found, count = graph.demand, work.label, work.current, work.count
-    end = lo
+    demand, label, found, count = graph.demand, work.label, work.found, work.count
+    i = end = 2 * lo
     for v in range(lo, hi):
         count[v] = 0
         supplies = demand[v] < 0
         label[v] = 0 if supplies else STRANDED
         found[end] = v
         end += supplies
-    i = lo
-    while i < end < hi:
+    while i < end < lo + hi:
         v = found[i]
         i += 1
+        if i + 12 < end:  # On a large graph, each of these would otherwise wait for memory.
+            prefetch(first, found[i + 12])
+            prefetch(stop, found[i + 12])
+            prefetch(head, first[found[i + 6]])
+            prefetch(inward, first[found[i + 6]])
         further = label[v] + 1
         for arc in range(first[v], stop[v]):
             w = head[arc]
-            if inward[arc] and label[w] == STRANDED:
-                label[w] = further
-                found[end] = w
-                end += 1
+            old = label[w]
+            new = inward[arc] & (old == STRANDED)
+            label[w] = further if new else old
+            found[end] = w
+            end += new
     active = 0
-    for i in range(end - 1, lo - 1, -1):
+    for i in range(end - 1, 2 * lo - 1, -1):
         v = found[i]
         count[lo + label[v]] += 1
         work.queue[lo + active] = v
@@ -90,14 +97,22 @@ def _discharge(graph: Graph, work: Work, lo: int, hi: int, active: int) -> None:
     label, current, queue, count = work.label, work.current, work.queue, work.count
     for v in range(lo, hi):
         current[v] = first[v]
-    budget = (stop[hi - 1] - first[lo]) // 2 + 2 * (hi - lo)
+    budget = (signed(stop[hi - 1]) - first[lo]) // 4 + (hi - lo) + 8
     gap = hi - lo  # no label from here up leads to a supply
     front, back = lo, lo + active
     while active > 0 and budget > 0:
         v = queue[front]
         front = front + 1 if front + 1 < hi else lo
         active -= 1
-        height, left, arc = label[v], demand[v], current[v]
+        if active > 12 and front + 12 < hi:
+            soon, later = queue[front + 6], queue[front + 12]
+            prefetch(current, later)
+            prefetch(stop, later)
+            prefetch(demand, later)
+            prefetch(head, current[soon])
+            prefetch(room, current[soon])
+            prefetch(mate, current[soon])
+        height, left, arc = signed(label[v]), demand[v], signed(current[v])
         while height < gap:
             while arc < stop[v]:
                 w = head[arc]
@@ -126,8 +141,8 @@ def _discharge(graph: Graph, work: Work, lo: int, hi: int, active: int) -> None:
             lowest = STRANDED
             for other in range(first[v], stop[v]):
                 if room[other] > 0 and label[head[other]] < lowest:
-                    lowest, arc = label[head[other]], other
-            budget -= stop[v] - first[v] + 4
+                    lowest, arc = signed(label[head[other]]), signed(other)
+            budget -= 4 + stop[v] - first[v]
             height = lowest + 1 if lowest + 1 < gap else STRANDED
             if height < gap:
                 count[lo + height] += 1

@@ -9,13 +9,15 @@ After each cut, what is still undecided is copied to a second graph, piece by pi
 order and without the arcs that were cut. Small pieces then fit in the cache, and share nothing.
 """
 
+import math
 from typing import Any, NamedTuple
 
-from polymodel.kernels._compile import kernel
+from polymodel.kernels._compile import approximately, kernel, prefetch, signed
 from polymodel.kernels._push_relabel import STRANDED, Graph, Work, route
 
-#: Values of `Pieces.home`.
-IN_FIRST, IN_SECOND, SETTLED = 0, 1, 2
+#: The `Pieces.home` of a range whose nodes all have their entries.
+_SETTLED = 2
+#: The `Work.place` of a node that has not been copied.
 _INSIDE, _OUTSIDE, _DONE = -1, -2, -3
 
 
@@ -23,10 +25,12 @@ class Pieces(NamedTuple):
     """Consecutive ranges of nodes, each described at the index of its first node."""
 
     end: Any
-    home: Any  #: which graph holds the piece
+    home: Any  #: which of the two graphs holds the piece
     earliest: Any  #: the first step at which its nodes can enter
     latest: Any  #: and the last
     step: Any  #: the step that its demands are set for
+    aim: Any  #: the step to try next
+    owed: Any  #: roughly its total demand before `earliest`
 
 
 @kernel
@@ -43,11 +47,11 @@ def refine(
     """Find the entries of the nodes ``lo..hi-1``, leaving pieces under `smallest` nodes alone."""
     while lo < hi:
         end, home = pieces.end[lo], pieces.home[lo]
-        if home == SETTLED or end - lo < smallest:
+        if home == _SETTLED or end - lo < smallest:
             lo = end
             continue
         graph = graphs[home]
-        _advance(graph, pieces, lo, _pivot(pieces.earliest[lo], pieces.latest[lo]))
+        _advance(graph, pieces, lo)
         route(graph, work, lo, end)
         if work.halt[0]:
             return
@@ -55,14 +59,9 @@ def refine(
 
 
 @kernel
-def _pivot(earliest: int, latest: int) -> int:
-    return (earliest + latest) // 2
-
-
-@kernel
-def _advance(graph: Graph, pieces: Pieces, lo: int, step: int) -> None:
-    """Set a piece's demands for another step. The flow stays as it is."""
-    was = pieces.step[lo]
+def _advance(graph: Graph, pieces: Pieces, lo: int) -> None:
+    """Set a piece's demands for the step that it aims at. The flow stays as it is."""
+    was, step = pieces.step[lo], pieces.aim[lo]
     pieces.step[lo] = step
     for v in range(lo, pieces.end[lo]):
         if was < graph.rank[v] <= step:
@@ -78,33 +77,65 @@ def _divide(
     """Replace a piece by the connected parts of the two sides of its cut."""
     hi, home, step = pieces.end[lo], pieces.home[lo], pieces.step[lo]
     earliest, latest = pieces.earliest[lo], pieces.latest[lo]
-    place, members = work.current, work.queue
+    place, members = work.place, work.queue
+    entered, unmet = 0, 0.0
     for v in range(lo, hi):
         inside = work.label[v] != STRANDED
+        entered += inside
+        unmet += 0.0 if inside else approximately(graph.demand[v])
         place[v] = _INSIDE if inside else _OUTSIDE
         if step == earliest if inside else step + 1 == latest:
             entry[graph.name[v]] = earliest if inside else latest
             place[v] = _DONE
-    start, first_arc = lo, graph.first[lo]
+    if entered == hi - lo and earliest < step:  # Nothing was cut off, so nothing need be copied.
+        pieces.latest[lo], pieces.aim[lo] = step, (earliest + step) // 2
+        return
+
+    met, start, first_arc = pieces.owed[lo] - unmet, lo, signed(graph.first[lo])
     for root in range(lo, hi):
-        if place[root] != _INSIDE and place[root] != _OUTSIDE:
+        inside = place[root] == _INSIDE
+        if not inside and place[root] != _OUTSIDE:
             continue
-        low, high = (earliest, step) if place[root] == _INSIDE else (step + 1, latest)
         end = _copy_part(graph, copy, place, members, root, start, first_arc)
-        least, most = (-1 if low < 0 else high), (never if high == never else low)
-        for v in range(start, end):
-            if low <= copy.rank[v] <= high:
-                least, most = min(least, copy.rank[v]), max(most, copy.rank[v])
+        low, high = (earliest, step) if inside else (step + 1, latest)
+        least, most = _possible_entries(copy.rank, start, end, low, high, never)
         if least >= most:
             for v in range(start, end):
                 entry[copy.name[v]] = least
                 place[members[v]] = _DONE
-        else:
-            pieces.end[start], pieces.home[start], pieces.step[start] = end, 1 - home, step
-            pieces.earliest[start], pieces.latest[start] = least, most
-            start, first_arc = end, copy.stop[end - 1]
+            continue
+        aim = (least + most) // 2
+        if not inside and 2 * (end - start) > hi - lo and met > 0:
+            aim = max(least, step + _steps_to_meet(unmet, met / (step + 1 - earliest), aim - step))
+        pieces.end[start], pieces.home[start], pieces.step[start] = end, 1 - home, step
+        pieces.earliest[start], pieces.latest[start] = least, most
+        pieces.aim[start], pieces.owed[start] = aim, met if inside else unmet
+        start, first_arc = end, signed(copy.stop[end - 1])
     if start < hi:
-        pieces.end[start], pieces.home[start] = hi, SETTLED
+        pieces.end[start], pieces.home[start] = hi, _SETTLED
+
+
+@kernel
+def _possible_entries(
+    rank: Any, lo: int, hi: int, low: int, high: int, never: int
+) -> tuple[int, int]:
+    """Narrow the steps ``low..high`` to the first and last at which these nodes can enter."""
+    least, most = (-1 if low < 0 else high), (never if high == never else low)
+    for v in range(lo, hi):
+        if low <= rank[v] <= high:
+            least, most = min(least, rank[v]), max(most, rank[v])
+    return least, most
+
+
+@kernel
+def _steps_to_meet(demand: float, rate: float, most: int) -> int:
+    """Guess, a little short, how many steps meet a demand at the rate seen so far.
+
+    In a well-connected network one giant group forms when the last demand is met. Bisection would
+    carry the giant through every level, and this secant step finds its lead in about half as many.
+    """
+    steps = min(demand / rate, 4.0 * most)
+    return min(int(steps - math.sqrt(steps)), most)
 
 
 @kernel
@@ -117,6 +148,8 @@ def _copy_part(
     i, end = start, start + 1
     while i < end:
         v = members[i]
+        if i + 8 < end:
+            _prefetch(graph, members[i + 8], graph.first[members[i + 4]])
         copy.name[i], copy.rank[i] = graph.name[v], graph.rank[v]
         copy.rise[i], copy.demand[i] = graph.rise[v], graph.demand[v]
         copy.first[i] = new_arc
@@ -140,3 +173,18 @@ def _copy_part(
         copy.stop[i] = new_arc
         i += 1
     return end
+
+
+@kernel
+def _prefetch(graph: Graph, v: int, arc: int) -> None:
+    """Ask early for one node's entries, and for the arcs of another that comes sooner."""
+    prefetch(graph.first, v)
+    prefetch(graph.stop, v)
+    prefetch(graph.name, v)
+    prefetch(graph.rank, v)
+    prefetch(graph.rise, v)
+    prefetch(graph.demand, v)
+    prefetch(graph.head, arc)
+    prefetch(graph.mate, arc)
+    prefetch(graph.room, arc)
+    prefetch(graph.inward, arc)

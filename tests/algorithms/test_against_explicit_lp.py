@@ -20,10 +20,10 @@ def accepts_incremental(f, table, c, lower, upper, maximize):
     return (c > 0 if maximize else c < 0).all() and (upper >= alone).all()
 
 
-def agrees(f, table, c, lower, upper, base, maximize):
+def agrees(f, table, c, lower, upper, base, maximize, methods=None):
     status, objective = explicit_lp(table, c, lower, upper, base, f.supermodular, maximize)
     solve = pm.maximize if maximize else pm.minimize
-    methods = ["split"] + ["incremental"] * bool(
+    methods = methods or ["split"] + ["incremental"] * bool(
         accepts_incremental(f, table, c, lower, upper, maximize)
     )
     for method in methods:
@@ -48,7 +48,7 @@ def agrees(f, table, c, lower, upper, base, maximize):
 def proves_infeasibility(error, f, table, lower, upper, base):
     members = [f.ground.index(label) for label in error.subset]
     mask = sum(1 << i for i in members)
-    most, least = table[mask], table[-1] - table[len(table) - 1 - mask]
+    most, least = table[mask], base and table[-1] - table[len(table) - 1 - mask]
     excesses = [lower[members].sum() - upper[members].sum()]
     if f.supermodular:
         excesses += [most - upper[members].sum()] + [lower[members].sum() - least] * base

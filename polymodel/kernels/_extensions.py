@@ -1,4 +1,4 @@
-"""Just enough of a 128-bit integer for numba: arrays, sums, differences and comparisons."""
+"""What the kernels need and numba lacks: just enough of a 128-bit integer, and prefetching."""
 
 import operator
 from collections.abc import Callable
@@ -6,8 +6,10 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model, typeof_impl
 
+from polymodel.kernels._compile import approximately, prefetch
 from polymodel.kernels._numbers import Int128Array
 
 _I128 = ir.IntType(128)
@@ -60,3 +62,38 @@ _define(operator.isub, Int128(), ir.IRBuilder.sub)
 _define(operator.lt, types.boolean, _comparison("<"))
 _define(operator.gt, types.boolean, _comparison(">"))
 _define(operator.le, types.boolean, _comparison("<="))
+
+
+@intrinsic
+def _to_float(typing_context: Any, number: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+        # In two halves, since a direct conversion would call a library that may be absent.
+        wide, word, real = builder.sext(operands[0], _I128), ir.IntType(64), ir.DoubleType()
+        high = builder.sitofp(builder.trunc(builder.ashr(wide, _I128(64)), word), real)
+        low = builder.uitofp(builder.trunc(wide, word), real)
+        return builder.fadd(builder.fmul(high, real(2.0**64)), low)
+
+    return types.float64(number), generate
+
+
+@intrinsic
+def _prefetch(typing_context: Any, array: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+        data = context.make_array(array)(context, builder, operands[0]).data
+        offset = context.cast(builder, operands[1], index, types.intp)
+        address = builder.bitcast(builder.gep(data, [offset]), cgutils.voidptr_t)
+        word = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(hint, [address, word(0), word(3), word(1)])  # to read, often, as data
+        return context.get_dummy_value()
+
+    return types.none(array, index), generate
+
+
+overload(approximately, jit_options={"_nrt": False})(
+    lambda number: lambda number: _to_float(number)
+)
+overload(prefetch, jit_options={"_nrt": False})(
+    lambda array, index: lambda array, index: _prefetch(array, index)
+)

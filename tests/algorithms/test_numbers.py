@@ -1,0 +1,184 @@
+"""Numbers as people have them: huge beside tiny, infinite, on a face, in other units."""
+
+import math
+from fractions import Fraction
+
+import networkx as nx
+import numpy as np
+import pytest
+from hypothesis import given
+
+import polymodel as pm
+from tests.algorithms.test_against_explicit_lp import agrees
+from tests.families import FAMILIES, make, random_graph
+from tests.problems import generators, greedy_vertex, random_bounds, random_costs
+from tests.reference import explicit_lp, subsets, tabulate
+
+
+def outcome(f, c, lower, upper, base):
+    try:
+        s = pm.maximize(f, c, lower, upper, base)
+    except (pm.InfeasibleError, pm.UnboundedError) as error:
+        return type(error), {}
+    return s.groups, s.values
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+@given(generators)
+def test_scaling_changes_no_group(name, rng):
+    f, table = make(name, rng, int(rng.integers(2, 8)))
+    c, base = random_costs(rng, len(f.ground)), bool(rng.integers(2))
+    lower, upper = (np.where(abs(b) < 1e-12, 0, b) for b in random_bounds(rng, table))
+    groups, values = outcome(f, c, lower, upper, base)
+    for scale in (1e-8, 1e8):
+        scaled_groups, scaled = outcome(scale * f, c / scale, scale * lower, scale * upper, base)
+        assert scaled_groups == groups
+        assert {a: x / scale for a, x in scaled.items()} == pytest.approx(values, abs=1e-9)
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+@given(generators)
+def test_relabelling_changes_no_value(name, rng):
+    f, table = make(name, rng, int(rng.integers(2, 8)))
+    n, base = len(f.ground), bool(rng.integers(2))
+    vectors = rng.normal(size=n), *random_bounds(rng, table)
+    c, lower, upper = (dict(zip(f.ground, v, strict=True)) for v in vectors)
+    shuffled = pm.Modular({f.ground[i]: 0 for i in rng.permutation(n)}) + f
+    expected = outcome(f, c, lower, upper, base)[1]
+    assert outcome(shuffled, c, lower, upper, base)[1] == pytest.approx(expected, abs=1e-9)
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+@given(generators)
+def test_bounds_exactly_on_a_face_are_feasible(name, rng):
+    f, table = make(name, rng, int(rng.integers(2, 9)))
+    n = len(f.ground)
+    point = np.mean(
+        [greedy_vertex(table, rng.permutation(n)) for _ in range(rng.integers(1, 4))], 0
+    )
+    for lower, upper in ((point, None), (None, point), (point, point)):
+        s = pm.maximize(f, random_costs(rng, n), lower, upper, base=True)
+        assert s.x == pytest.approx(point, abs=1e-10)
+        s.verify()
+
+
+@pytest.mark.usefixtures("kernel")
+@pytest.mark.parametrize("scale", [1, 1e-8, 1e8])
+@pytest.mark.parametrize(
+    "f",
+    [
+        pm.Coverage.from_sets({0: "p", 1: "p"}, {"p": 0.3}),
+        pm.ConcaveOfSum([1, 1], lambda t: np.minimum(t, 0.3)),
+        pm.Oracle([0, 1], lambda A: 0.3 * bool(A)),
+    ],
+)
+def test_rounding_is_forgiven_and_nothing_more(f, scale):
+    lower = scale * np.array([0.1, 0.2])
+    assert pm.maximize(scale * f, [2, 1], lower).x.tolist() == lower.tolist()
+    with pytest.raises(pm.InfeasibleError):
+        pm.maximize(scale * f, [2, 1], lower * (1 + 1e-10))
+
+
+def test_whole_numbers_are_exact_up_to_two_to_the_53():
+    f = pm.Coverage.from_sets({0: "p", 1: "p"}, {"p": 2**52 + 1})
+    assert pm.maximize(f, [2, 1], [0, 2**52]).x.tolist() == [1, 2**52]
+    with pytest.raises(pm.InfeasibleError):
+        pm.maximize(f, [2, 1], [2, 2**52])
+
+
+def exact_optimum(table, c, lower, upper):
+    """The optimum for distinct positive costs, by the min formula, in exact fractions."""
+    rows, x, most = subsets(len(c)).astype(bool), [0] * len(c), 0
+    lower, upper = (np.array(list(map(Fraction, bound))) for bound in (lower, upper))
+    dear = np.zeros(len(c), dtype=bool)
+    for i in np.argsort(-c):
+        dear[i] = True
+        values = zip(table, rows, strict=True)
+        now = min(value - sum(lower[A & ~dear]) + sum(upper[dear & ~A]) for value, A in values)
+        x[i], most = float(now - most), now
+    return x
+
+
+@pytest.mark.usefixtures("kernel")
+@pytest.mark.parametrize("huge", [1e9, 1e18, 1e30, 1e300])
+@given(generators)
+def test_no_limit_does_not_drown_small_capacities(huge, rng):
+    G = random_graph(rng, 7, (nx.Graph, nx.DiGraph)[rng.integers(2)])
+    for *_, edge in G.edges(data=True):
+        edge["capacity"] = huge if rng.random() < 0.3 else rng.integers(1000, 1010) * 1e-6
+    arcs = [(u, v, Fraction(c)) for u, v, c in G.to_directed().edges(data="capacity")]
+    table = [sum(c for u, v, c in arcs if A[u] and not A[v]) for A in subsets(7)[:64]]
+    c, lower, upper = (
+        rng.permutation(6) + 1,
+        rng.integers(0, 3, 6) * 2e-4,
+        rng.choice([2e-3, huge], 6),
+    )
+    if min(table - subsets(6) @ lower) < -1e-12:
+        with pytest.raises(pm.InfeasibleError):
+            pm.maximize(pm.GraphCut(G, range(6)), c, lower, upper)
+        return
+    s = pm.maximize(pm.GraphCut(G, range(6)), c, lower, upper)
+    expected = np.array(exact_optimum(table, c, lower, upper))
+    if expected.max() < 1:  # Otherwise x itself is huge, and has no digits left for the rest.
+        assert s.x == pytest.approx(expected, abs=1e-11)
+    assert s.objective == pytest.approx(c @ expected, rel=1e-8, abs=1e-15)
+
+
+@pytest.mark.parametrize("name", ["coverage", "concave", "facility", "oracle", "forest"])
+@pytest.mark.parametrize("huge", [1e9, 1e20])
+@given(generators)
+def test_huge_bounds_are_no_bounds(name, huge, rng):
+    f, table = make(name, rng, 6)
+    c, bounds = rng.normal(size=6), 1e-3 * np.array(random_bounds(rng, table))
+    expected = outcome(1e-3 * f, c, *bounds, True)[1]
+    assert outcome(1e-3 * f, c, *bounds.clip(-huge, huge), True)[1] == pytest.approx(
+        expected, abs=1e-12
+    )
+
+
+@given(generators)
+def test_a_black_box_with_huge_values_is_right_or_says_so(rng):
+    G = random_graph(rng, 16, nx.Graph)
+    for *_, edge in G.edges(data=True):
+        edge["capacity"] = 1e9 if rng.random() < 0.1 else rng.integers(1, 10) * 1e-3
+    f = pm.GraphCut(G) + pm.Modular(rng.integers(-9, 10, 16) * 1e-3)
+    table = f._table()
+    try:
+        found = pm.minimize_submodular(
+            pm.Oracle(range(16), lambda A: table[sum(1 << i for i in A)])
+        )
+    except pm.PrecisionError as error:
+        assert "no limit" in str(error)  # noqa: PT017 (either outcome is allowed)
+    else:
+        assert found.value == pytest.approx(table.min(), abs=1e-12)
+
+
+@pytest.mark.usefixtures("kernel")
+@given(generators)
+def test_infinite_capacities_agree_with_the_explicit_lp(rng):
+    G = random_graph(rng, 6, nx.DiGraph)
+    lower, upper = random_bounds(rng, tabulate(pm.GraphCut(G, range(5)), range(5)))
+    for *_, edge in G.edges(data=True):
+        edge["capacity"] = math.inf if rng.random() < 0.3 else edge["capacity"]
+    arcs = list(G.edges(data="capacity"))
+    table = tabulate(lambda A: sum(c for u, v, c in arcs if u in A and v not in A), range(5))
+    base = bool(rng.integers(2)) and math.isfinite(table[-1])
+    agrees(
+        pm.GraphCut(G, range(5)), table, random_costs(rng, 5), lower, upper, base, True, ["split"]
+    )
+
+
+def test_costs_that_differ_in_the_last_digit():
+    f = pm.Coverage.from_sets({"a": "p", "b": "p"})
+    assert pm.maximize(f, [0.3, 0.1 + 0.2], lower=0.25).values == {"a": 0.25, "b": 0.75}
+
+
+def test_negligible_capacities_do_no_harm():
+    G = nx.grid_2d_graph(3, 3)
+    nx.set_edge_attributes(
+        G, {e: math.exp(-40.0 * (i % 4) ** 2) for i, e in enumerate(G.edges)}, "w"
+    )
+    f = pm.GraphCut(G, list(G)[1:], "w")
+    c, lower, upper = np.arange(8), np.zeros(8), np.full(8, 0.7)
+    expected = explicit_lp(tabulate(f, f.ground), c, lower, upper)[1]
+    assert pm.maximize(f, c, lower, upper).objective == pytest.approx(expected)
