@@ -184,7 +184,7 @@ def _within_a_box(program: Program) -> Grouping:
     return grouping
 
 
-def _refuse_runaway(program: Program, position: int, falling: bool) -> None:
+def _refuse_runaway(program: Program, position: int | np.integer, falling: bool) -> None:
     label = program.f.ground[position]
     way, side = ("fall", "a lower") if falling == (program.sign > 0) else ("rise", "an upper")
     raise UnboundedError(

@@ -43,8 +43,8 @@ def check(f: SetFunction) -> None:
         square = broken_square(table, SLACK, floor)
         if square is not None:
             mask, i, j = square
-            common = np.flatnonzero(mask >> np.arange(n) & 1)
-            compare(f, np.append(common, i), np.append(common, j))
+            shared = np.flatnonzero(mask >> np.arange(n) & 1)
+            compare(f, np.append(shared, i), np.append(shared, j))
         return
     random = np.random.default_rng(0)
     _compare_halves(f, random.permutation(n))

@@ -86,7 +86,7 @@ class Coverage(SetFunction):
         >>> f([2])
         7.0
         """
-        listed = dict(sets.items() if hasattr(sets, "items") else enumerate(sets))
+        listed: dict[Label, Any] = dict(sets.items() if hasattr(sets, "items") else enumerate(sets))
         for label in (label for label, items in listed.items() if not isinstance(items, Iterable)):
             raise TypeError(f"sets[{label!r}] is {listed[label]!r}. Give a collection of items.")
         items, element, item = _incidence([dict.fromkeys(items) for items in listed.values()])

@@ -85,7 +85,7 @@ def read_sparse(matrix: Any, name: str) -> tuple[Ground, Ground, Ints, Ints, Flo
         rows, columns = (Ground(range(length)) for length in matrix.shape)
         merged = matrix.tocsr(copy=True)
         merged.sum_duplicates()
-        row = np.repeat(np.arange(len(rows), dtype=np.int32), np.diff(merged.indptr))
+        row: Ints = np.repeat(np.arange(len(rows), dtype=np.int32), np.diff(merged.indptr))
         column, values = merged.indices, merged.data
     else:
         rows, columns, dense = read_dense(matrix, name, infinite=True)

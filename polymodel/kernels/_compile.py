@@ -16,6 +16,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 INTERPRET_BELOW = 4000
 #: ...until a process has spent this many seconds on them.
 INTERPRET_SECONDS = 2.0
+#: Kernels allocate nothing, so they need no reference counts, which would cost more than they do.
+OPTIONS: Any = {"_nrt": False}
 
 _lock = threading.Lock()
 _unregistered: list[Callable[..., Any]] = []
@@ -91,8 +93,8 @@ def _compile(function: Callable[..., Any]) -> Callable[..., Any]:
     import polymodel.kernels._extensions  # noqa: F401 (registers itself with numba)
 
     while _unregistered:
-        register_jitable(_nrt=False)(_unregistered.pop())
-    dispatcher = numba.jit(nopython=True, nogil=True, _nrt=False)(function)
+        register_jitable(**OPTIONS)(_unregistered.pop())
+    dispatcher = numba.jit(nopython=True, nogil=True, **OPTIONS)(function)
     with suppress(RuntimeError):  # With no writable folder, each process compiles anew.
         dispatcher.enable_caching()
     return dispatcher

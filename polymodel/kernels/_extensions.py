@@ -5,14 +5,15 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model, typeof_impl
+from numba.extending import models, overload, register_model, typeof_impl
 
-from polymodel.kernels._compile import approximately, prefetch
+from polymodel.kernels._compile import OPTIONS, approximately, prefetch
 from polymodel.kernels._numbers import Int128Array
 
 _I128 = ir.IntType(128)
+intrinsic: Any = extending.intrinsic  # It drops the first parameter, which a type checker misses.
 
 
 class Int128(types.Type):
@@ -48,7 +49,7 @@ def _define(operation: Callable[..., Any], result: Any, emit: Callable[..., Any]
             return lambda left, right: instruction(left, right)
         return None
 
-    overload(operation, jit_options={"_nrt": False})(choose)
+    overload(operation, jit_options=OPTIONS)(choose)
 
 
 def _comparison(symbol: str) -> Callable[..., Any]:
@@ -91,9 +92,7 @@ def _prefetch(typing_context: Any, array: Any, index: Any) -> Any:
     return types.none(array, index), generate
 
 
-overload(approximately, jit_options={"_nrt": False})(
-    lambda number: lambda number: _to_float(number)
-)
-overload(prefetch, jit_options={"_nrt": False})(
+overload(approximately, jit_options=OPTIONS)(lambda number: lambda number: _to_float(number))
+overload(prefetch, jit_options=OPTIONS)(
     lambda array, index: lambda array, index: _prefetch(array, index)
 )

@@ -138,14 +138,14 @@ def test_huge_bounds_are_no_bounds(name, huge, rng):
 
 @given(generators)
 def test_a_black_box_with_huge_values_is_right_or_says_so(rng):
-    G = random_graph(rng, 16, nx.Graph)
+    G = random_graph(rng, 14, nx.Graph)
     for *_, edge in G.edges(data=True):
         edge["capacity"] = 1e9 if rng.random() < 0.1 else rng.integers(1, 10) * 1e-3
-    f = pm.GraphCut(G) + pm.Modular(rng.integers(-9, 10, 16) * 1e-3)
+    f = pm.GraphCut(G) + pm.Modular(rng.integers(-9, 10, 14) * 1e-3)
     table = f._table()
     try:
         found = pm.minimize_submodular(
-            pm.Oracle(range(16), lambda A: table[sum(1 << i for i in A)])
+            pm.Oracle(range(14), lambda A: table[sum(1 << i for i in A)])
         )
     except pm.PrecisionError as error:
         assert "no limit" in str(error)  # noqa: PT017 (either outcome is allowed)

@@ -1,6 +1,9 @@
 """The same problems in other solvers. Each returns its objective and the seconds of its solve."""
 
 import time
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from multiprocessing import get_context
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -40,3 +43,48 @@ def compact_lp(w, solver, time_limit=np.inf):
     seconds = time.perf_counter() - start
     solved = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
     return -highs.getObjectiveValue() if solved else None, seconds
+
+
+def in_own_process(function, *arguments):
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def min_cost_flow(w):
+    """OR-Tools, whose own copy of HiGHS cannot share a process with highspy."""
+    return in_own_process(_min_cost_flow, replace(w, build=None))
+
+
+def _min_cost_flow(w):
+    from ortools.graph.python.min_cost_flow import SimpleMinCostFlow
+
+    n, sink, source = len(w.cost), w.nodes, w.nodes + 1
+    most, targets = int(w.capacity[w.head == sink].sum()), np.append(np.arange(n), sink)
+    flow = SimpleMinCostFlow()
+    add = flow.add_arcs_with_capacity_and_unit_cost
+    add(w.tail, w.head, w.capacity.astype(int), np.zeros(len(w.tail), dtype=int))
+    add(np.full(n + 1, source), targets, np.full(n + 1, most), np.append(-w.cost, 0).astype(int))
+    supplies = np.append(w.lower, [-most, most - w.lower.sum()]).astype(int)
+    flow.set_nodes_supplies(np.append(targets, source), supplies)
+    start = time.perf_counter()
+    assert flow.solve() == flow.OPTIMAL
+    return w.cost @ w.lower - flow.optimal_cost(), time.perf_counter() - start
+
+
+def one_max_flow(w):
+    """PyMaxflow on the first cut of the recursion: the dearer half unlimited, the rest at floors."""
+    import maxflow
+
+    n, inner = len(w.cost), w.head != w.nodes
+    graph = maxflow.GraphFloat()
+    nodes = graph.add_nodes(w.nodes)
+    graph.add_edges(w.tail[inner], w.head[inner], w.capacity[inner], np.zeros(inner.sum()))
+    supply = np.append(np.where(w.cost > n / 2, 1e9, w.lower), np.zeros(w.nodes - n))
+    graph.add_grid_tedges(nodes, supply, np.bincount(w.tail[~inner], w.capacity[~inner], w.nodes))
+    start = time.perf_counter()
+    return graph.maxflow(), time.perf_counter() - start
+
+
+def one_argsort(w):
+    start = time.perf_counter()
+    return np.argsort(w.cost), time.perf_counter() - start

@@ -1,6 +1,6 @@
 """The instances that are timed. Costs are a permutation of 1..n; weights are 1 to 100."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -82,8 +82,19 @@ def concave(n, vertices=3):
     return Workload(lambda: pm.ConcaveOfSum(weight, np.sqrt), cost, lower)
 
 
-def _changed(workload, **changes):
-    return Workload(**{**vars(workload), **changes})
+def facility(n):
+    """n sites and n customers. Floors are 0.8 of the mean of three random greedy vertices."""
+    rng, cost = _start(n)
+    similarity = rng.random((n, n))
+    f = pm.FacilityLocation(similarity)
+    lower = 0.8 * np.mean([f.vertex(rng.permutation(n)) for _ in range(3)], axis=0)
+    # For each customer, the sites from the k-th best down can together send the k-th similarity.
+    site, sink = np.argsort(-similarity, axis=0), n + n * n
+    node = n + np.arange(n * n).reshape(n, n)
+    tail, head = np.append(site, node), np.append(node, np.vstack([np.full(n, sink), node[:-1]]))
+    capacity = np.tile(np.take_along_axis(similarity, site, 0).ravel(), 2)
+    arcs = tail, head, capacity
+    return Workload(lambda: pm.FacilityLocation(similarity), cost, lower, None, sink, *arcs)
 
 
 def _path(n, **options):
@@ -108,36 +119,36 @@ def _power_law(n):
 
 def _all_binding(n):
     workload = coverage(n)
-    return _changed(workload, lower=workload.build().vertex(range(n)))
+    return replace(workload, lower=workload.build().vertex(range(n)))
 
 
 def _ceilings(n):
     workload = coverage(n)
-    return _changed(workload, upper=np.ceil(1.5 * workload.lower))
+    return replace(workload, upper=np.ceil(1.5 * workload.lower))
 
 
 def _fractional(n):
     workload = coverage(n)
-    return _changed(workload, lower=0.999 * workload.lower)
+    return replace(workload, lower=0.999 * workload.lower)
 
 
 def _many_groups(n):
     workload = concave(n)
     rng, order = np.random.default_rng(0), np.argsort(-workload.cost)
     nearby = order[np.argsort(np.arange(n) + 20 * rng.random(n))]
-    return _changed(workload, lower=workload.build().vertex(nearby) * (1 - 5 / n))
+    return replace(workload, lower=workload.build().vertex(nearby) * (1 - 5 / n))
 
 
 #: Other shapes of about n elements or edges, none of which may take quadratic time.
 SHAPES = {
     "path": _path,
-    "path, costs in order": lambda n: _changed(_path(n), cost=np.arange(n) + 1.0),
+    "path, costs in order": lambda n: replace(_path(n), cost=np.arange(n) + 1.0),
     "pipe": _pipe,
-    "pipe, costs in order": lambda n: _changed(_pipe(n), cost=np.arange(n) + 1.0),
+    "pipe, costs in order": lambda n: replace(_pipe(n), cost=np.arange(n) + 1.0),
     "star": lambda n: cut(n, np.zeros(n - 1, dtype=int), np.arange(1, n)),
     "dense": _dense,
     "power law": _power_law,
-    "equal costs": lambda n: _changed(coverage(n), cost=np.ones(n)),
+    "equal costs": lambda n: replace(coverage(n), cost=np.ones(n)),
     "no bound binds": lambda n: coverage(n, share=0),
     "every bound binds": _all_binding,
     "upper bounds too": _ceilings,
