@@ -12,10 +12,9 @@ from scipy.sparse import issparse
 from polymodel._types import Floats
 from polymodel.cvxpy._constraint import Polymatroid
 from polymodel.cvxpy._internals import NAME, set_value
-from polymodel.routing import Answer, CrossCheck, noise_unit, reference_form
+from polymodel.routing import NO_GAP, Answer, CrossCheck, noise_unit, reference_form
 
-#: HiGHS calls an integer solution optimal within 0.01%, which would show as a disagreement.
-_EXACT: dict[str, dict[str, Any]] = {"HIGHS": {"mip_rel_gap": 0.0, "mip_abs_gap": 0.0}}
+_WITH_POINT = ("optimal", "time_limit", cp.USER_LIMIT)
 _TIME_LIMITS = dict.fromkeys(["HIGHS", "CLARABEL", "OSQP"], "time_limit") | {
     "SCS": "time_limit_secs"
 }
@@ -87,11 +86,12 @@ def _settings(name: str, time_limit: float | None) -> dict[str, Any]:
         raise ValueError(
             f"A cross-check needs a second solver, not {name!r}. Give one of {others}."
         )
+    exact = NO_GAP if name == "HIGHS" else {}
     if time_limit is None:
-        return _EXACT.get(name, {})
+        return exact
     if name not in _TIME_LIMITS:
         raise ValueError(f"time_limit is not known for {name}. Give its own limit in options.")
-    return _EXACT.get(name, {}) | {_TIME_LIMITS[name]: time_limit}
+    return exact | {_TIME_LIMITS[name]: time_limit}
 
 
 def _copy(problem: cp.Problem) -> cp.Problem:
@@ -108,7 +108,7 @@ def _copy(problem: cp.Problem) -> cp.Problem:
 
 
 def _solve(problem: cp.Problem, solver: str, settings: dict[str, Any]) -> tuple[str, float]:
-    """Return the status, in routing's words, and the seconds taken."""
+    """Return the status, in routing's words where it has them, and the seconds taken."""
     start = time.perf_counter()
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         problem.solve(solver=solver, **settings)
@@ -117,14 +117,17 @@ def _solve(problem: cp.Problem, solver: str, settings: dict[str, Any]) -> tuple[
             search = cp.Problem(cp.Minimize(0), problem.constraints)
             search.solve(solver=solver, **settings)
             status = cp.UNBOUNDED if search.status == cp.OPTIMAL else search.status
-    status = "time_limit" if status == cp.USER_LIMIT else status.removesuffix("_inaccurate")
-    return status, time.perf_counter() - start
+    seconds = time.perf_counter() - start
+    limit = settings.get(_TIME_LIMITS.get(solver, "time_limit"))
+    if status == cp.USER_LIMIT and limit is not None and seconds >= limit:
+        status = "time_limit"
+    return status.removesuffix("_inaccurate"), seconds
 
 
 def _answer(problem: cp.Problem, solver: str, route: str, status: str, seconds: float) -> Answer:
     """Measure the point that a solve left in the variables."""
     variables: list[Any] = problem.variables()
-    if status not in ("optimal", "time_limit") or any(v.value is None for v in variables):
+    if status not in _WITH_POINT or any(v.value is None for v in variables):
         return Answer(solver, route, status, None, None, seconds)
     constraints = problem.constraints + [c for v in variables for c in v.domain]
     regions = [c._region.function for c in constraints if isinstance(c, Polymatroid)]

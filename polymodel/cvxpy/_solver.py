@@ -20,6 +20,7 @@ _STATUSES = {
     "infeasible": cp.INFEASIBLE,
     "unbounded": cp.UNBOUNDED,
     "time_limit": cp.USER_LIMIT,
+    "iteration_limit": cp.USER_LIMIT,
 }
 _LINEAR = (
     cp.constraints.Equality,

@@ -13,13 +13,9 @@ from polymodel._types import Floats
 from polymodel.errors import TimeLimitError
 from polymodel.pyomo._expand import expanded, plan
 from polymodel.pyomo._load import import_suffixes
-from polymodel.pyomo._other import OtherSolver
+from polymodel.pyomo._other import HIGHS_NAMES, OtherSolver
 from polymodel.pyomo._read import Reading, read
-from polymodel.routing import Answer, CrossCheck, Problem, reference_form
-from polymodel.routing._expand import Form
-
-#: HiGHS calls an integer solution optimal within 0.01%, which would show as a disagreement.
-_EXACT = {name: {"mip_rel_gap": 0.0, "mip_abs_gap": 0.0} for name in ("highs", "appsi_highs")}
+from polymodel.routing import NO_GAP, Answer, CrossCheck, Form, Problem, reference_form
 
 
 def cross_check(
@@ -73,7 +69,8 @@ def cross_check(
     """
     if solver == "grouping":
         raise ValueError("A cross-check needs a second solver. Give another name, such as 'highs'.")
-    other = OtherSolver(solver, {**_EXACT.get(solver, {}), **(options or {})})
+    exact = NO_GAP if solver in HIGHS_NAMES else {}
+    other = OtherSolver(solver, {**exact, **(options or {})})
     start = time.perf_counter()
     reading = read(model)
     forms = [reference_form(guard.function, guard.region_name) for guard in reading.guards]

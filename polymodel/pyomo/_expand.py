@@ -19,8 +19,7 @@ from polymodel._types import Floats
 from polymodel.pyomo._block import Guard, guards
 from polymodel.pyomo._load import import_suffixes
 from polymodel.pyomo._read import require_concrete
-from polymodel.routing import Expansion, expand
-from polymodel.routing._expand import Form
+from polymodel.routing import Expansion, Form, expand
 
 
 class _Rewrite(pyo.Transformation):

@@ -23,8 +23,10 @@ from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 from polymodel._run import current_run
 from polymodel.errors import PolymodelError
 from polymodel.pyomo._load import load_suffixes
-from polymodel.pyomo._read import active_objective
-from polymodel.routing._problem import Status
+from polymodel.pyomo._read import active_objective, refuse_unknown_components
+from polymodel.routing import Status, check_highs_options
+
+HIGHS_NAMES = ("highs", "appsi_highs")
 
 _STATUS: dict[TerminationCondition, Status] = {
     TerminationCondition.optimal: "optimal",
@@ -56,6 +58,8 @@ class OtherSolver:
                 f"Pyomo has no solver {name!r} on this machine. Install it, or use 'grouping' or "
                 "'highs', which are always there."
             )
+        if name in HIGHS_NAMES:  # Pyomo drops an option that HiGHS refuses.
+            check_highs_options(self._options)
 
     def solve(self, model: BlockData) -> tuple[Status, float | None]:
         """Solve within the current time limit, load any point, and return status and objective."""
@@ -86,6 +90,9 @@ class OtherSolver:
     def _attempt(self, model: BlockData) -> _Attempt:
         """Call a new solver object, past any classic wrapper, since those can lose duals."""
         solver = pyo.SolverFactory(self.name)
+        if isinstance(solver, LegacySolverWrapper | appsi.LegacySolverInterface):
+            # These skip what they do not know, such as a disjunction, but refuse or take an SOS.
+            refuse_unknown_components(model, f"the solver {self.name!r}", pyo.SOSConstraint)
         for name, value in self._options.items():
             solver.options[name] = value
         left = current_run().remaining
@@ -125,9 +132,8 @@ class OtherSolver:
     def _attempt_classic(self, solver: Any, model: BlockData, seconds: float | None) -> _Attempt:
         if isinstance(solver, PersistentSolver):
             solver.set_instance(model)
-        limit = (
-            {} if seconds is None else {"timelimit": max(1, math.ceil(seconds))}
-        )  # Whole, for GLPK.
+        # GLPK takes only whole seconds.
+        limit = {} if seconds is None else {"timelimit": max(1, math.ceil(seconds))}
         results = solver.solve(model, tee=self._tee, load_solutions=False, **limit)
         # Not model.solutions, which would keep the expansion's rows after they are gone.
         load = partial(ModelSolutions(model).load_from, results)

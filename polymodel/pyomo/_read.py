@@ -48,7 +48,7 @@ class Reading:
 def read(model: BlockData) -> Reading:
     """Read the active part of a model, with parameters and fixed variables as constants."""
     require_concrete(model)
-    _refuse_unknown_components(model)
+    refuse_unknown_components(model, "the grouping solver")
     objective = active_objective(model)
     everything = list(model.component_data_objects(pyo.Constraint, active=True))
     guards = [c for c in everything if isinstance(c, Guard)]
@@ -245,11 +245,12 @@ def _not_finite(expression: Any, name: str) -> ValueError:
     return ValueError(f"{name} has a term that is NaN, infinite or undefined. Give finite numbers.")
 
 
-def _refuse_unknown_components(model: BlockData) -> None:
-    _, unknown = categorize_valid_components(model, active=True, valid=_READABLE)
+def refuse_unknown_components(model: BlockData, solver: str, *known: type) -> None:
+    """Refuse an active component that is neither of an ordinary kind nor of a `known` one."""
+    _, unknown = categorize_valid_components(model, active=True, valid={*_READABLE, *known})
     for kind, components in unknown.items():
         raise UnreadableModelError(
-            f"{components[0].name} is a {kind.__name__}, which the grouping solver cannot read. "
+            f"{components[0].name} is a {kind.__name__}, which {solver} cannot read. "
             "Deactivate it, or turn it into linear constraints with one of Pyomo's "
             "transformations, such as 'gdp.bigm' for disjunctions."
         )

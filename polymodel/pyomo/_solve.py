@@ -16,8 +16,7 @@ from polymodel.pyomo._load import Loader, record
 from polymodel.pyomo._other import OtherSolver
 from polymodel.pyomo._read import require_concrete
 from polymodel.pyomo._solver import log_to, read_and_solve
-from polymodel.routing._expand import Form, choose_form
-from polymodel.routing._problem import Route, Status
+from polymodel.routing import STOPPED, Form, Route, Status, choose_form
 
 
 @dataclass(frozen=True, repr=False)
@@ -32,7 +31,7 @@ class Report:
     message: str = ""
 
     def __repr__(self) -> str:
-        short = self.status == "time_limit" and self.bound is not None
+        short = self.status in STOPPED and self.bound is not None
         rows = {
             "status": self.status,
             "objective": "" if self.objective is None else f"{self.objective + 0.0:.10g}",
@@ -77,7 +76,8 @@ def solve(
     Returns
     -------
     Report
-        ``status`` is ``"optimal"``, ``"infeasible"``, ``"unbounded"`` or ``"time_limit"``.
+        ``status`` is ``"optimal"``, ``"infeasible"``, ``"unbounded"`` or ``"time_limit"``, or
+        ``"iteration_limit"`` if ``"grouping"`` reaches a limit on iterations or nodes in `options`.
         ``objective`` is the value of the point loaded, or None if there is none. ``route`` is the
         route taken and ``reason`` says why. ``bound`` is the best bound known on the objective,
         and ``message`` says what makes a model infeasible or unbounded, where those are known.

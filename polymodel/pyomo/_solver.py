@@ -31,6 +31,7 @@ _TERMINATION = {
     "infeasible": TerminationCondition.provenInfeasible,
     "unbounded": TerminationCondition.unbounded,
     "time_limit": TerminationCondition.maxTimeLimit,
+    "iteration_limit": TerminationCondition.iterationLimit,
 }
 
 

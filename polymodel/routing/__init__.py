@@ -5,6 +5,7 @@ other solver it writes out what `expand` gives. Every decision is made here.
 """
 
 from polymodel.routing._cross_check import (
+    NO_GAP,
     Answer,
     CrossCheck,
     excess,
@@ -13,10 +14,13 @@ from polymodel.routing._cross_check import (
     violation,
 )
 from polymodel.routing._expand import Expansion, Form, choose_form, expand
-from polymodel.routing._problem import Problem, Region, Result, Route, Status
+from polymodel.routing._highs import check_highs_options
+from polymodel.routing._problem import STOPPED, Problem, Region, Result, Route, Status
 from polymodel.routing._solve import solve
 
 __all__ = [
+    "NO_GAP",
+    "STOPPED",
     "Answer",
     "CrossCheck",
     "Expansion",
@@ -26,6 +30,7 @@ __all__ = [
     "Result",
     "Route",
     "Status",
+    "check_highs_options",
     "choose_form",
     "excess",
     "expand",

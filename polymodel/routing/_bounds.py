@@ -59,9 +59,11 @@ class Folded:
             return f"{problem.column_name(j)} cannot be {kind}{limits}."
         constant = np.diff(problem.matrix.indptr) == 0
         for i in np.flatnonzero(constant | _crossed(problem.row_lower, problem.row_upper)).tolist():
-            terms = "has no variables, and 0" if constant[i] else "has terms whose sum"
-            limits = _between(problem.row_lower[i], problem.row_upper[i])
-            return f"The constraint {problem.row_name(i)} {terms} cannot be {limits}."
+            name, low, high = problem.row_name(i), problem.row_lower[i], problem.row_upper[i]
+            if constant[i]:
+                missed = max(low, -high)
+                return f"The constraint {name} depends on no variable, and fails by {missed:.12g}."
+            return f"The constraint {name} has terms whose sum cannot be {_between(low, high)}."
         return ""
 
     def unfold(self, row_duals: Floats, reduced_costs: Floats) -> tuple[Floats, Floats]:

@@ -16,7 +16,7 @@ from polymodel.routing._block import Block, Optimum
 from polymodel.routing._highs import Highs, Start
 from polymodel.routing._linear import holds, solve_linear, stalled
 from polymodel.routing._links import Linked
-from polymodel.routing._problem import Outcome, Problem, Status
+from polymodel.routing._problem import STOPPED, Outcome, Problem, Status
 from polymodel.routing._scaling import amounts, magnitudes, smallest
 
 #: The relative gap to aim for, and the one to settle for when rounding stops all progress.
@@ -251,7 +251,7 @@ def _conclude(master: _Master, status: Status, sense: float) -> Outcome:
         return Outcome(status)
     bound = sense * min(master.proof.bound, master.value) if master.proof else None
     feasible = master.x is not None and holds(master.problem, master.x)
-    if status == "time_limit":
+    if status in STOPPED:
         return Outcome(status, master.x if feasible else None, bound)
     if not feasible or abs(master.gap) > _GAP_AT_WORST:
         raise stalled("column generation")

@@ -13,6 +13,8 @@ from polymodel.routing._scaling import magnitudes, smallest
 
 #: The relative difference in objective, and the relative violation, that still count as none.
 _AGREEMENT = 1e-6
+#: Options for HiGHS on the generic side. Its own gap of 0.01% would show as a disagreement.
+NO_GAP = {"mip_rel_gap": 0.0, "mip_abs_gap": 0.0}
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from polymodel.errors import UnboundedError
 from polymodel.routing._bounds import SideBounds
 from polymodel.routing._highs import Highs, Start
 from polymodel.routing._linear import solve_linear, unbounded_if_feasible, without_objective
-from polymodel.routing._problem import Outcome, Problem, Region, naming, widened
+from polymodel.routing._problem import STOPPED, Outcome, Problem, Region, naming, widened
 from polymodel.routing._written import side_rows
 
 #: A set is broken, and worth a cut beside others, when it is over by this share of its values.
@@ -156,7 +156,7 @@ def generate_cuts(problem: Problem, highs: Highs, cuts: Cuts, prune: bool = True
         raise UnboundedError(f"{cuts.endless} is infinite on some sets.", None)
     if outcome.status == "unbounded":
         return unbounded_if_feasible(generate_cuts(without_objective(problem), highs, cuts))
-    known = outcome.status == "time_limit" and proved > -np.inf
+    known = outcome.status in STOPPED and proved > -np.inf
     bound = problem.sense * proved if known else None
     return Outcome(outcome.status, bound=bound, message=outcome.message, cuts=cuts.made)
 

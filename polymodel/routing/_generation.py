@@ -24,7 +24,7 @@ from polymodel.routing._linear import (
     without_objective,
 )
 from polymodel.routing._links import master_rows
-from polymodel.routing._problem import Outcome, Problem, Status, naming, widened
+from polymodel.routing._problem import STOPPED, Outcome, Problem, Status, naming, widened
 
 #: Columns slow down with the rows of their master, and cuts with the size of a region. Columns
 #: measured faster up to this many rows, and wherever a region has this many elements for each.
@@ -124,7 +124,7 @@ class _Search:
         return "optimal"
 
     def _without_point(self, status: Status) -> Status:
-        if status == "time_limit" or (status == "infeasible" and self.x is None):
+        if status in STOPPED or (status == "infeasible" and self.x is None):
             return status
         raise stalled("the cutting planes")
 

@@ -29,6 +29,16 @@ _DEFAULTS = {
     "mip_feasibility_tolerance": TOLERANCE,
     "small_matrix_value": 1e-12,
 }
+_PARTIAL = "HiGHS may see only a part of the objective. Write the limit as a constraint."
+_RESCALED = "HiGHS sees the data rescaled. Change the numbers in the model."
+#: Options under which HiGHS would answer another question than the one that we ask, and why.
+_UNSAFE = {
+    "objective_bound": _PARTIAL,
+    "objective_target": _PARTIAL,
+    "infinite_bound": _RESCALED,
+    "infinite_cost": _RESCALED,
+    "solve_relaxation": "the routes keep integers whole. Make the variables continuous.",
+}
 #: Seconds to wait for HiGHS once it should have stopped. Its presolve can overrun by far more.
 _GRACE = 0.25
 _POLL = 0.05
@@ -44,8 +54,8 @@ _STATUSES: dict[Any, Status] = {
     _Model.kUnbounded: "unbounded",
     _Model.kUnboundedOrInfeasible: "unbounded",
     _Model.kTimeLimit: "time_limit",
-    _Model.kIterationLimit: "time_limit",
-    _Model.kSolutionLimit: "time_limit",
+    _Model.kIterationLimit: "iteration_limit",
+    _Model.kSolutionLimit: "iteration_limit",
 }
 
 
@@ -83,15 +93,11 @@ class Highs:
     preferences: Mapping[str, Any] = field(default_factory=dict)
 
     def check_options(self) -> None:
-        """Refuse an option that HiGHS does not have, or a value that it does not take."""
-        for name in ("objective_bound", "objective_target"):
-            if name in self.options:
-                raise ValueError(
-                    f"The option {name!r} does not apply, since HiGHS may see only a part of the "
-                    "objective. Write the limit as a constraint."
-                )
-        if self.options:
-            self._configured()
+        """Refuse options that HiGHS does not take, and those that would change the problem."""
+        for name in self.options:
+            if name in _UNSAFE:
+                raise ValueError(f"The option {name!r} does not apply, since {_UNSAFE[name]}")
+        check_highs_options(self.options)
 
     def preferring(self, **options: Any) -> "Highs":
         """Return HiGHS with further options, where the user has not set them."""
@@ -140,6 +146,8 @@ class Highs:
         if self.log is not None:
             solver.cbLogging.subscribe(lambda event: news.put(event.message))
         _load(solver, problem)
+        if problem.integer.any():  # Given an LP method, older releases drop the integrality.
+            solver.setOptionValue("solver", "choose")
         solver.setOptionValue("time_limit", current_run().remaining)
         if start is not None and start.basis is not None:
             solver.setBasis(start.fitted(*problem.matrix.shape))
@@ -211,6 +219,12 @@ class Highs:
             solver.cancelSolve()
 
 
+def check_highs_options(options: Mapping[str, Any]) -> None:
+    """Refuse an option that HiGHS does not have, or a value that it does not take."""
+    if options:
+        Highs(options)._configured()
+
+
 def _load(solver: Any, problem: Problem) -> None:
     matrix = problem.matrix
     height, width = matrix.shape
@@ -222,12 +236,13 @@ def _load(solver: Any, problem: Problem) -> None:
         matrix.data,
     )
     integers = np.flatnonzero(problem.integer).astype(np.int32)
-    statuses = (
+    statuses = [
         solver.changeObjectiveSense(highspy.ObjSense(int(problem.sense))),
         solver.addCols(width, problem.cost, problem.lower, problem.upper, *no_entries),
         solver.addRows(height, problem.row_lower, problem.row_upper, *entries),
-        solver.changeColsIntegrality(len(integers), integers, np.ones(len(integers), np.uint8)),
-    )
+    ]
+    if count := len(integers):  # Even an empty list makes some releases warn of integrality.
+        statuses.append(solver.changeColsIntegrality(count, integers, np.ones(count, np.uint8)))
     if highspy.HighsStatus.kError in statuses:
         raise HighsError("it refused the numbers")
 

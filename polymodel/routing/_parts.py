@@ -7,7 +7,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from polymodel._types import Floats, Ints
-from polymodel.routing._problem import Outcome, Problem, canonical
+from polymodel.routing._problem import STOPPED, Outcome, Problem, canonical
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,18 +64,18 @@ def combine(problem: Problem, answers: list[tuple[Part, Outcome]]) -> Outcome:
     """Put together the outcomes of all the parts, none of which is infeasible."""
     outcomes = [outcome for _, outcome in answers]
     unbounded = [outcome for outcome in outcomes if outcome.status == "unbounded"]
-    stopped = [outcome for outcome in outcomes if outcome.status == "time_limit"]
+    stopped = [outcome for outcome in outcomes if outcome.status in STOPPED]
     bounds = [outcome.bound for outcome in outcomes if outcome.bound is not None]
     bound = sum(bounds) if len(bounds) == len(outcomes) else None
     if any(outcome.x is None for outcome in stopped):
-        return Outcome("time_limit", bound=bound, message=stopped[0].message)
+        return Outcome(stopped[0].status, bound=bound, message=stopped[0].message)
     if unbounded:
         return unbounded[0]
     x, reduced_costs = np.zeros((2, len(problem.cost)))
     for part, outcome in answers:
         x[part.columns] = outcome.x
     if stopped:
-        return Outcome("time_limit", x, bound, message=stopped[0].message)
+        return Outcome(stopped[0].status, x, bound, message=stopped[0].message)
     if problem.integer.any():
         return Outcome("optimal", x, bound)
     row_duals = np.zeros(len(problem.row_lower))

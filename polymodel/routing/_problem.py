@@ -13,8 +13,11 @@ from polymodel.algorithms._solution import Solution
 from polymodel.errors import PolymodelError, TimeLimitError
 from polymodel.functions._base import SetFunction
 
-Status = Literal["optimal", "infeasible", "unbounded", "time_limit"]
+Status = Literal["optimal", "infeasible", "unbounded", "time_limit", "iteration_limit"]
 Route = Literal["grouping", "explicit", "compact", "generation", "generic"]
+
+#: The statuses of a solve cut short. Only an option of the user's limits iterations or nodes.
+STOPPED = ("time_limit", "iteration_limit")
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +106,7 @@ class Result:
     """What a route found.
 
     Duals are d(objective)/d(bound) in the problem's own sense; integer problems have none.
-    After a time limit, `x` is the best feasible point, if there is one.
+    After a limit, `x` is the best feasible point, if there is one.
     """
 
     status: Status

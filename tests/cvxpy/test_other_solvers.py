@@ -85,6 +85,8 @@ def test_a_quasiconcave_objective(solver):
     assert value == pytest.approx(0.5, abs=1e-4)
 
 
+# CVXPY's own FiniteSet calls its flatten without an order.
+@pytest.mark.filterwarnings(r"ignore:\s*You didn't specify the order:FutureWarning")
 def test_beside_complex_variables_and_a_finite_set():
     x, z = cp.Variable(4), cp.Variable(complex=True)
     region = polymatroid(x, F, LOWER)

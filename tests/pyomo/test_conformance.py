@@ -9,8 +9,8 @@ from pyomo.contrib.solver.tests.solvers import test_solvers as theirs
 
 import polymodel.pyomo  # noqa: F401
 
-#: A quadratic objective, and a limit on nodes, which is not one of our four statuses.
-NOT_OURS = {"test_mutable_quadratic_objective_qp", "test_node_limit"}
+#: A quadratic objective.
+NOT_OURS = {"test_mutable_quadratic_objective_qp"}
 
 
 def cases():

@@ -1,6 +1,7 @@
 """Linear models with regions, and their answers by a subset-by-subset LP that shares no code."""
 
 from dataclasses import replace
+from functools import lru_cache
 from itertools import combinations
 
 import numpy as np
@@ -56,10 +57,11 @@ def subset_rows(f, base=False):
             low, high = (value, INF) if f.supermodular else (-INF, value)
             if base and size == n:
                 low = high = value
-            rows.append((low, np.isin(range(n), members).astype(float), high))
+            rows.append((low, np.bincount(members, minlength=n).astype(float), high))
     return rows
 
 
+@lru_cache(maxsize=1)  # Each check of one answer asks again.
 def region_constraints(problem):
     constraints = []
     for r in problem.regions:

@@ -37,11 +37,35 @@ def test_another_limit_is_named_and_leaves_the_best_point():
     problem = market_split()
     result = solve(problem, options={"mip_max_nodes": 1, "mip_heuristic_effort": 0.0})
     assert (result.status, result.message) == (
-        "time_limit",
+        "iteration_limit",
         "HiGHS stopped: solution limit reached.",
     )
     assert problem.matrix @ result.x == pytest.approx(problem.row_upper)
     assert result.bound < result.objective
+
+
+@pytest.mark.parametrize("route", ["explicit", "compact", "generation"])
+@pytest.mark.parametrize("integer", [False, True])
+def test_an_iteration_limit_is_never_called_a_time_limit(route, integer):
+    rng = np.random.default_rng(0)
+    rows = [(-INF, rng.random(8), 9) for _ in range(3)]
+    problem = model(rng.random(8), [region(coverage(rng, 8))], rows, integer=integer)
+    options = {"simplex_iteration_limit": 0, "mip_max_nodes": 0, "presolve": "off"}
+    assert solve(problem, route=route, options=options).status == "iteration_limit"
+
+
+@pytest.mark.parametrize(
+    "options", [{"solve_relaxation": True}, {"infinite_bound": 1e15}, {"objective_bound": 1.0}]
+)
+def test_an_option_that_would_change_the_problem_is_refused(options):
+    with pytest.raises(ValueError, match="does not apply"):
+        solve(market_split(), options=options)
+
+
+@pytest.mark.parametrize("method", ["simplex", "ipm"])
+def test_an_lp_method_leaves_integers_whole(method):
+    problem = model([3, 2], rows=[(-INF, [2, 2], 2.5)], lower=0, integer=[True, False])
+    assert solve(problem, options={"solver": method}).objective == pytest.approx(3.5)
 
 
 def test_generation_that_runs_out_of_time_keeps_its_bounds(monkeypatch):
@@ -78,5 +102,6 @@ def test_the_log_has_highs_and_the_route_and_nothing_else_prints(capfd):
     f = coverage(np.random.default_rng(0), 3)
     result = solve(model([1, 2, 3], [region(f)], [(-INF, [1, 2, 1], 5)]), log=lines.append)
     assert any("Model status" in line for line in lines)
+    assert not any("WARNING" in line for line in lines)
     assert lines[-1] == f"polymodel: optimal by the explicit route. {result.reason}\n"
     assert capfd.readouterr() == ("", "")
