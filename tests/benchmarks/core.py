@@ -55,8 +55,8 @@ def concave():
 
 
 def oracle():
-    with (resources.files(nx) / "algorithms/flow/tests/gl1.gpickle.bz2").open("rb") as file:
-        G = pickle.load(bz2.open(file))
+    packed = (resources.files(nx) / "algorithms/flow/tests/gl1.gpickle.bz2").read_bytes()
+    G = pickle.loads(bz2.decompress(packed))
     shuffled = np.random.default_rng(0).permutation(list(G)).tolist()
     for work, ground in (("", list(G)), (", nodes shuffled", shuffled)):
         f = pm.GraphCut(G, ground)

@@ -72,7 +72,7 @@ def _min_cost_flow(w):
 
 
 def one_max_flow(w):
-    """PyMaxflow on the first cut of the recursion: the dearer half unlimited, the rest at floors."""
+    """PyMaxflow on the first cut of a bisection: the dearer half unlimited, the rest at floors."""
     import maxflow
 
     n, inner = len(w.cost), w.head != w.nodes
