@@ -1,7 +1,9 @@
 """What every system has: classes with arrival rates and service times, and servers."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from functools import cached_property
+from types import MappingProxyType
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -35,20 +37,26 @@ class System(ABC):
         self._active = np.flatnonzero(self._load)
         self._absent = np.flatnonzero(self._load == 0)
 
-    @cached_property
-    def arrival_rate(self) -> dict[Label, float]:
+    @property
+    def arrival_rate(self) -> Mapping[Label, float]:
         """Jobs per unit of time, by class."""
-        return self._ground.by_label(self._rate)
+        return MappingProxyType(self._by_label["rate"])
 
-    @cached_property
-    def mean_service(self) -> dict[Label, float]:
+    @property
+    def mean_service(self) -> Mapping[Label, float]:
         """The mean service time, by class."""
-        return self._ground.by_label(self._mean)
+        return MappingProxyType(self._by_label["mean"])
+
+    @property
+    def load(self) -> Mapping[Label, float]:
+        """The arrival rate times the mean service time, over the number of servers, by class."""
+        return MappingProxyType(self._by_label["load"])
 
     @cached_property
-    def load(self) -> dict[Label, float]:
-        """The arrival rate times the mean service time, over the number of servers, by class."""
-        return self._ground.by_label(self._load)
+    def _by_label(self) -> dict[str, dict[Label, float]]:
+        """The data by class. Users get read-only views, since no answer would follow a change."""
+        data = {"rate": self._rate, "mean": self._mean, "load": self._load}
+        return {name: self._ground.by_label(values) for name, values in data.items()}
 
     def __repr__(self) -> str:
         size = f"classes={len(self._ground)}, servers={self._servers}"

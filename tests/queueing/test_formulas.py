@@ -83,3 +83,13 @@ def test_the_preemptive_minimiser_agrees_with_brute_force():
         found = b._chain().minimise(np.arange(8), -point)
         slack = inside @ point - values
         assert point[found].sum() - b(np.flatnonzero(found)) == pytest.approx(slack.min())
+
+
+@pytest.mark.parametrize("name", ["arrival_rate", "mean_service", "load"])
+def test_the_data_of_a_queue_cannot_be_changed_under_it(name):
+    queue = MG1({"a": 0.5, "b": 0.25}, mean_service=1)
+    with pytest.raises(TypeError):
+        getattr(queue, name)["a"] = 0.1
+    with pytest.raises(AttributeError):
+        setattr(queue, name, {"a": 0.1, "b": 0.1})
+    assert pickle.loads(pickle.dumps(queue)).function(["a"]) == pytest.approx(0.75)
