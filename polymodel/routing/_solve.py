@@ -52,7 +52,9 @@ def solve(
         highs.check_options()
         forced = _known(route)
         whole = tidy(problem)
-        whole, spelled = (whole, []) if forced == "generic" else find_regions(whole)
+        # Rows written by hand have no compact form, and must not deny it to a declared region.
+        as_written = forced == "generic" or (forced == "compact" and problem.regions)
+        whole, spelled = (whole, []) if as_written else find_regions(whole)
         folded = Folded.of(whole)
         job = _Job(folded.problem, forced, highs)
         result = job.run(folded.conflict(), check)

@@ -6,7 +6,7 @@ import pytest
 import polymodel as pm
 from polymodel.routing import solve
 from tests.families import FAMILIES
-from tests.routing.models import INF, assert_right, model, subset_rows
+from tests.routing.models import INF, assert_right, coverage, model, region, subset_rows
 
 F = pm.Coverage.from_sets({"a": "p", "b": "qr", "c": "pq", "d": "pq"})
 COST = [4, 3, 2, 1]
@@ -84,3 +84,11 @@ def test_several_families_and_other_rows_beside_them():
         result = solve(coupled, route=route)
         assert result.route == (route or "explicit")
         assert_right(coupled, result)
+
+
+def test_rows_by_hand_leave_a_declared_region_its_compact_form():
+    declared = region(coverage(np.random.default_rng(0), 4))
+    problem = model(COST, [declared], subset_rows(F))
+    result = solve(problem, route="compact")
+    assert result.route == "compact"
+    assert_right(problem, result)
