@@ -13,7 +13,7 @@ from polymodel.kernels._arcs import Arcs
 from polymodel.kernels._compile import prepared, worth_compiling
 from polymodel.kernels._demands import Terms, exact_demands
 from polymodel.kernels._push_relabel import Graph, Work
-from polymodel.kernels._recursion import Pieces, refine
+from polymodel.kernels._recursion import UNOPENED, Pieces, refine
 
 #: From this many nodes and arcs the kernel runs in threads, which a time limit or Ctrl-C can stop.
 THREADS_FROM = 150_000
@@ -25,7 +25,8 @@ def entry_steps(arcs: Arcs, terms: Terms, rank: Ints, steps: range) -> Ints:
 
     A set of nodes is worth the capacity of the arcs that leave it, plus its `terms`. At step k the
     prices of the nodes of rank k or less have risen. A node that joins at none of `steps` gets
-    ``steps.stop``. Sets that tie up to the rounding in the data count as tied.
+    ``steps.stop``. Sets that tie up to the rounding in the data count as tied. Steps start at -1
+    or 0, and in the first case each rank below ``steps.stop`` must belong to exactly one node.
     """
     nodes, size, never = len(rank), len(rank) + len(arcs.tail), steps.stop
     entry = np.full(nodes, _UNSET, dtype=np.int32)
@@ -49,10 +50,11 @@ def entry_steps(arcs: Arcs, terms: Terms, rank: Ints, steps: range) -> Ints:
     if not compiled:
         graph, work, pieces = _as_lists(graph), _as_lists(work), _as_lists(pieces)
     graphs = graph, Graph(*map(np.empty_like if compiled else list, graph))
-    kernel = prepared(refine, compiled)
+    kernel, ranked = prepared(refine, compiled), np.zeros(never + 1, dtype=np.uint32)
+    ranked[np.minimum(rank, never)] = np.arange(nodes)
 
     def solve(lo: int, hi: int, smallest: int) -> None:
-        kernel(graphs, work, pieces, entry, never, lo, hi, smallest)
+        kernel(graphs, work, pieces, entry, ranked[:never], lo, hi, smallest)
 
     current_run().tick()
     if size < (THREADS_FROM if compiled else THREADS_FROM // 30):
@@ -81,6 +83,7 @@ def _one_piece(nodes: int, steps: range, owed: float) -> Pieces:
     pieces = Pieces._make([*fields, np.zeros(nodes)])
     pieces.end[0], pieces.earliest[0], pieces.latest[0] = nodes, steps.start, steps.stop
     pieces.step[0], pieces.aim[0], pieces.owed[0] = -1, (steps.start + steps.stop) // 2, owed
+    pieces.home[0] = UNOPENED if steps.start < 0 else 0
     return pieces
 
 

@@ -12,11 +12,14 @@ order and without the arcs that were cut. Small pieces then fit in the cache, an
 import math
 from typing import Any, NamedTuple
 
+from polymodel.kernels._augment import ENTERED, augment
 from polymodel.kernels._compile import approximately, kernel, prefetch, signed
 from polymodel.kernels._push_relabel import STRANDED, Graph, Work, route
 
-#: The `Pieces.home` of a range whose nodes all have their entries.
-_SETTLED = 2
+#: How many passes over the graph the opening searches may cost.
+_OPENING_PASSES = 12
+#: The `Pieces.home` of a range whose nodes all have their entries, and of a graph not yet opened.
+_SETTLED, UNOPENED = 2, 3
 #: The `Work.place` of a node that has not been copied.
 _INSIDE, _OUTSIDE, _DONE = -1, -2, -3
 
@@ -39,12 +42,18 @@ def refine(
     work: Work,
     pieces: Pieces,
     entry: Any,
-    never: int,
+    ranked: Any,
     lo: int,
     hi: int,
     smallest: int,
 ) -> None:
-    """Find the entries of the nodes ``lo..hi-1``, leaving pieces under `smallest` nodes alone."""
+    """Find the entries of the nodes ``lo..hi-1``, leaving pieces under `smallest` nodes alone.
+
+    `ranked` has one place for each step from 0. Opening a graph needs the node of each rank there.
+    """
+    never = len(ranked)
+    if lo < hi and pieces.home[lo] == UNOPENED:
+        _open(graphs, work, pieces, entry, ranked)
     while lo < hi:
         end, home = pieces.end[lo], pieces.home[lo]
         if home == _SETTLED or end - lo < smallest:
@@ -56,6 +65,22 @@ def refine(
         if work.halt[0]:
             return
         _divide(graph, graphs[1 - home], work, pieces, entry, never, lo)
+
+
+@kernel
+def _open(graphs: tuple[Graph, Graph], work: Work, pieces: Pieces, entry: Any, ranked: Any) -> None:
+    """Take the first steps by local searches, and make pieces of what they leave."""
+    graph, unmet = graphs[0], 0.0
+    budget = _OPENING_PASSES * (len(entry) + len(graph.head))
+    pieces.home[0] = 0
+    pieces.step[0] = augment(graph, work, ranked, entry, min(budget, ENTERED // 2))
+    for v in range(len(entry)):
+        entered = work.label[v] == ENTERED
+        work.place[v] = _DONE if entered else _OUTSIDE
+        unmet += 0.0 if entered else approximately(graph.demand[v])
+    if pieces.step[0] < 0:  # There is no rate to go by yet.
+        pieces.owed[0] = unmet
+    _regroup(graph, graphs[1], work, pieces, entry, len(ranked), 0, unmet)
 
 
 @kernel
@@ -74,10 +99,9 @@ def _advance(graph: Graph, pieces: Pieces, lo: int) -> None:
 def _divide(
     graph: Graph, copy: Graph, work: Work, pieces: Pieces, entry: Any, never: int, lo: int
 ) -> None:
-    """Replace a piece by the connected parts of the two sides of its cut."""
-    hi, home, step = pieces.end[lo], pieces.home[lo], pieces.step[lo]
+    """Settle the side of a piece's cut that has one entry left, and regroup the rest."""
+    hi, step, place = pieces.end[lo], pieces.step[lo], work.place
     earliest, latest = pieces.earliest[lo], pieces.latest[lo]
-    place, members = work.place, work.queue
     entered, unmet = 0, 0.0
     for v in range(lo, hi):
         inside = work.label[v] != STRANDED
@@ -89,8 +113,25 @@ def _divide(
             place[v] = _DONE
     if entered == hi - lo and earliest < step:  # Nothing was cut off, so nothing need be copied.
         pieces.latest[lo], pieces.aim[lo] = step, (earliest + step) // 2
-        return
+    else:
+        _regroup(graph, copy, work, pieces, entry, never, lo, unmet)
 
+
+@kernel
+def _regroup(
+    graph: Graph,
+    copy: Graph,
+    work: Work,
+    pieces: Pieces,
+    entry: Any,
+    never: int,
+    lo: int,
+    unmet: float,
+) -> None:
+    """Copy the connected parts of each side that `work.place` marks, as new pieces."""
+    hi, home, step = pieces.end[lo], pieces.home[lo], pieces.step[lo]
+    earliest, latest = pieces.earliest[lo], pieces.latest[lo]
+    place, members = work.place, work.queue
     met, start, first_arc = pieces.owed[lo] - unmet, lo, signed(graph.first[lo])
     for root in range(lo, hi):
         inside = place[root] == _INSIDE
@@ -105,7 +146,7 @@ def _divide(
                 place[members[v]] = _DONE
             continue
         aim = (least + most) // 2
-        if not inside and 2 * (end - start) > hi - lo and met > 0:
+        if not inside and 8 * (end - start) > hi - lo and met > 0:
             aim = max(least, step + _steps_to_meet(unmet, met / (step + 1 - earliest), aim - step))
         pieces.end[start], pieces.home[start], pieces.step[start] = end, 1 - home, step
         pieces.earliest[start], pieces.latest[start] = least, most

@@ -14,11 +14,12 @@ from tests.problems import generators
 
 @pytest.mark.usefixtures("kernel")
 @pytest.mark.parametrize("scale", [1, 0.1])
-@settings(max_examples=4)
+@pytest.mark.parametrize("dense", [False, True])
+@settings(max_examples=3)
 @given(generators)
-def test_each_step_is_the_smallest_minimum_cut_of_networkx(scale, rng):
+def test_each_step_is_the_smallest_minimum_cut_of_networkx(scale, dense, rng):
     n = 30
-    G = nx.gnm_random_graph(n, 70, seed=int(rng.integers(2**31)), directed=True)
+    G = nx.gnm_random_graph(n, 300 if dense else 70, seed=int(rng.integers(2**31)), directed=True)
     nx.set_edge_attributes(G, {e: int(rng.integers(1, 9)) for e in G.edges}, "capacity")
     before, rank = rng.integers(-9, 4, n), rng.permutation(n)
     after = before + rng.integers(0, 12, n)
@@ -37,7 +38,7 @@ def test_each_step_is_the_smallest_minimum_cut_of_networkx(scale, rng):
 def test_the_watching_thread_halts_the_kernel(stop, monkeypatch):
     workload, halted = workloads.coverage(2000), []
 
-    def endless(graphs, work, pieces, entry, never, lo, hi, smallest):
+    def endless(graphs, work, pieces, entry, ranked, lo, hi, smallest):
         if hi:
             monkeypatch.setattr(Run, "tick", interrupt)
             while not work.halt[0]:
