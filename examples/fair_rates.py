@@ -10,7 +10,7 @@ import polymodel as pm
 power = {"near": 40.0, "middle": 25.0, "far": 6.0, "edge": 0.8}
 channel = pm.GaussianMAC(power, noise=1.0)
 
-corner = channel.vertex(power)
+corner = channel.vertex(["near", "middle", "far", "edge"])
 fair = pm.fair_share(channel)
 weighted = pm.fair_share(channel, weights={"near": 1, "middle": 3, "far": 1, "edge": 1})
 

@@ -36,6 +36,8 @@ class Ground:
     def positions(self, labels: Iterable[Label], name: str) -> Ints:
         """Return the position of each of `labels`, an argument that errors call `name`."""
         index = self.index
+        if isinstance(labels, str) and len(labels) > 1 and labels in index:
+            raise TypeError(f"{name} is the one label {labels!r}. Put it in a list.")
         try:
             return np.array([index[label] for label in _items(labels, name)], dtype=np.intp)
         except KeyError as error:
@@ -50,6 +52,8 @@ class Ground:
 
     def order(self, labels: Iterable[Label], name: str = "order") -> Ints:
         """Return the positions of `labels`, which must list every element once."""
+        if isinstance(labels, set | frozenset | dict):
+            raise TypeError(f"{name} is a {type(labels).__name__}. List the labels, first to last.")
         order = self.positions(labels, name)
         counts = np.bincount(order, minlength=len(self))
         if (counts != 1).any():
@@ -136,10 +140,13 @@ def floats(values: Any, name_of: Callable[[int], str], *, none: float | None = N
     if np.ma.is_masked(values):
         values = values.astype(float).filled(math.nan)
     numeric = isinstance(values, np.ndarray) and values.dtype.kind in "biuf"
-    if numeric or set(map(type, values)) <= _PLAIN_NUMBERS:
+    if not (numeric or set(map(type, values)) <= _PLAIN_NUMBERS):
+        values = [_real(value, i, name_of, none) for i, value in enumerate(values)]
+    try:
         result = np.array(values, dtype=float)
-    else:
-        result = np.array([_real(v, i, name_of, none) for i, v in enumerate(values)], dtype=float)
+    except OverflowError:
+        i = max(range(len(values)), key=lambda i: abs(values[i]))
+        raise ValueError(f"{name_of(i)} is past 1e308. Give a smaller number.") from None
     wrong = ~np.isfinite(result) if none is None else np.isnan(result)
     if wrong.any():
         i = int(wrong.argmax())
@@ -194,6 +201,8 @@ def _items(labels: Iterable[Label], name: str) -> Iterable[Label]:
 
 
 def _keys_and_values(values: Mapping[Label, Any]) -> tuple[list[Label], Sequence[Any]]:
+    if hasattr(values, "columns"):
+        raise ValueError("A DataFrame was given for one number a label. Pass one of its columns.")
     pairs = list(values.items())
     return [key for key, _ in pairs], [value for _, value in pairs]
 

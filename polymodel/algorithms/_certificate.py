@@ -10,8 +10,8 @@ from polymodel.algorithms._minimisers import chain_of
 from polymodel.algorithms._program import Program
 from polymodel.errors import PolymodelError
 
-#: The error allowed, relative to the terms of a sum, to all that comes before, and to everything.
-_OF_TERMS, _OF_PREFIX, _OF_ALL = 1e-9, 1e-13, 2.0**-48
+#: The error allowed, relative to the terms of a sum and to all that comes before it.
+_OF_TERMS, _OF_PREFIX = 1e-9, 1e-13
 
 
 def certify(
@@ -54,15 +54,20 @@ def certify(
     chain = chain_of(program.f).arranged(group)
     grouped = group < len(leads)
     forbid((abs(_overdraft(chain, point)) > 1)[group] & grouped, "{} do not use up f")
-    inside = chain.minimise(np.arange(len(point)), point)
-    chain, _, _ = chain.divided(np.flatnonzero(inside))
-    forbid((_overdraft(chain, point) > 1)[chain.piece] & inside, "{} exceed f")
+    for forced in (-np.inf, np.inf):  # Sets without the lead and with it: two easy searches.
+        price = point.copy()
+        price[leads] = forced
+        inside = chain.minimise(np.arange(len(point)), price)
+        parts, _, _ = chain.divided(np.flatnonzero(inside))
+        forbid((_overdraft(parts, point) > 1)[parts.piece] & inside, "{} exceed f")
 
 
 def _overdraft(chain: Chain, point: Floats) -> Floats:
     """Return by how much each piece takes more than its value, in units of the error allowed."""
     steps, piece = chain.steps(), chain.piece
     terms = totals(piece, np.abs(point) + 2.0**-12 * chain.f._cancelled, len(steps))
-    allowed = _OF_TERMS * terms + _OF_PREFIX * np.cumsum(terms) + _OF_ALL * terms.sum()
+    allowed = (
+        _OF_TERMS * terms + _OF_PREFIX * np.cumsum(terms) + 16 * chain.f._epsilon * terms.sum()
+    )
     with np.errstate(divide="ignore", invalid="ignore"):
         return (totals(piece, point, len(steps)) - steps) / allowed

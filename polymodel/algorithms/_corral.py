@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from polymodel._rounding import small_size
 from polymodel._types import Floats, Ints
 
 #: In exact arithmetic the norm falls at every step. Rounding may hide this many.
@@ -19,7 +20,7 @@ class Corral:
         #: The order that gave each vertex.
         self.orders: list[Ints] = []
         self.weights = np.zeros(0)
-        self._lift = float(np.abs(vertex).max(initial=0.0)) or 1.0
+        self._lift = small_size(vertex) if vertex.any() else 1.0
         # Storage with room to grow, a column for each vertex.
         self._vertices, self._q = np.zeros((len(vertex), 0)), np.zeros((len(vertex) + 1, 0))
         self._r, self._sizes = np.zeros((0, 0)), np.zeros(0)

@@ -49,13 +49,20 @@ class Block:
         return [self]
 
     def _consider(self, gains: Floats, noise: float) -> None:
-        """Keep the partition along `order` if it spreads the levels further than any before."""
+        """Keep the partition along `order` if it spreads the levels further than any before.
+
+        Levels that tie are cut apart too, since a point on a face is reached slowly from inside.
+        """
         if len(gains) > _PATIENCE:
             members, gains = self.members[self.order], gains[self.order]
-            levels, cuts = _rising_levels(gains - noise * np.arange(len(gains)), None)
-            if (spread := float(levels.std())) > self._spread + noise:
-                self._spread, self._improved = spread, self._age
-                self._parts = [(members[a:b], gains[a:b]) for a, b in pairwise(cuts)]
+            levels, cuts = _rising_levels(gains + noise / len(gains) * np.arange(len(gains)), None)
+            spread = float(levels.std())
+            if spread > self._spread + noise or len(self._parts) == 1:
+                self._improved = self._age
+            elif spread < self._spread - noise or len(cuts) <= len(self._parts):
+                return
+            self._spread = spread
+            self._parts = [(members[a:b], gains[a:b]) for a, b in pairwise(cuts)]
 
 
 class Descent:

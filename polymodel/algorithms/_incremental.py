@@ -62,7 +62,7 @@ def _place(program: Program) -> Groups:
         def falls_short(end: int, placed: Ints = placed, element: int = element) -> bool:
             order = np.append(placed[:end], element)
             height, gain = f._steps(order, np.array([0, end, end + 1]))
-            return _short(gain, program.lower[element], height)
+            return _short(gain, program.lower[element], height, f._epsilon)
 
         i = bisect_left(ends.tolist(), True, key=falls_short)
         if i == len(groups):
@@ -100,8 +100,8 @@ def _overdrawn(program: Program, earlier: Ints, members: Ints) -> Ints:
     return members[chain.minimise(members, program.lower[members])]
 
 
-def _short(gain: float, floor: float, height: float) -> bool:
-    return floor - gain > 2.0**-44 * abs(gain) + 2.0**-50 * abs(height)
+def _short(gain: float, floor: float, height: float, epsilon: float) -> bool:
+    return floor - gain > 2.0**-44 * abs(gain) + 4 * epsilon * abs(height + gain)
 
 
 def _joined(groups: Groups) -> Ints:

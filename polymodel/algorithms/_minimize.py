@@ -154,5 +154,9 @@ def _by_structure(f: SetFunction, price: Floats, largest: bool) -> tuple[Bools, 
 def _by_reduction(f: SetFunction, price: Floats, largest: bool) -> tuple[Bools, float]:
     inside, free = price > 0, np.flatnonzero(price == 0)
     minor, height = Minor(f, free, np.flatnonzero(inside)), f._value(np.flatnonzero(inside))
-    inside[free] = by_grouping(-minor.dual() if largest else minor, height) != largest
+    try:
+        inside[free] = by_grouping(-minor.dual() if largest else minor, height) != largest
+    except TimeLimitError as error:
+        error.upper_bound = height
+        raise
     return inside, 0.0

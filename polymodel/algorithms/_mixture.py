@@ -26,9 +26,10 @@ _NEGLIGIBLE = 2.0**-44
 def mixture(f: SetFunction, point: Floats, piece: Ints) -> Mixture:
     """Return at most n - m + 1 orders, given m pieces whose prefixes are tight."""
     n, size = len(point), float(np.abs(point).sum())
+    slack = max(1e-9, 16 * f._epsilon)
     if n == 0:
         return [(1.0, piece)]
-    if not abs(f._value(np.arange(n)) - point.sum()) <= 1e-9 * size:
+    if not abs(f._value(np.arange(n)) - point.sum()) <= slack * size:
         raise ValueError(
             "x does not add up to f of the whole ground set, so no mixture of priority orders "
             "gives it. Solve with base=True."
@@ -48,7 +49,7 @@ def mixture(f: SetFunction, point: Floats, piece: Ints) -> Mixture:
     total = sum(weight for weight, _ in parts)
     vertices = [weight / total * f._vertex(order) for weight, order in parts]
     error = np.abs(np.sum(vertices, axis=0) - point).max()
-    if error > 1e-8 * np.abs(vertices).sum():
+    if error > 10 * slack * np.abs(vertices).sum():
         raise PrecisionError(f"Rounding in f keeps the mixture {error:.3g} away from x.")
     return [(float(weight / total), order) for weight, order in parts]
 

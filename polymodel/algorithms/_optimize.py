@@ -14,7 +14,7 @@ from polymodel.algorithms._incremental import incremental
 from polymodel.algorithms._program import Grouping, Program
 from polymodel.algorithms._solution import Solution
 from polymodel.algorithms._split import split
-from polymodel.errors import InfeasibleError, UnboundedError
+from polymodel.errors import InfeasibleError, TimeLimitError, UnboundedError
 from polymodel.functions._base import SetFunction, require_function
 
 Method = Literal["auto", "split", "incremental"]
@@ -138,7 +138,12 @@ def _optimize(
         raise ValueError(f'method is {method!r}. Choose "auto", "split" or "incremental".')
     program = read_program(f, c, lower, upper, base, check)
     program = replace(program, cost=sense * program.cost)
-    grouping = forgiving(_METHODS[method], program)
+    try:
+        grouping = forgiving(_METHODS[method], program)
+    except TimeLimitError as error:
+        if sense < 0:
+            error.lower_bound, error.upper_bound = -error.upper_bound, -error.lower_bound
+        raise
     for i in np.flatnonzero((program.cost < 0) & np.isinf(program.lower) & (not base)):
         _refuse_runaway(program, i, falling=True)
     if not np.isfinite(grouping.point).all():

@@ -95,7 +95,7 @@ class Program:
 
     def require_ordered_bounds(self) -> None:
         """Refuse an element whose lower bound is above its upper one by more than rounding."""
-        for i in np.flatnonzero(self.lower - self.upper > 2.0**-48 * np.abs(self.upper)):
+        for i in np.flatnonzero(self.lower / 2 - self.upper / 2 > 2.0**-49 * np.abs(self.upper)):
             label = self.f.ground[i]
             low, high = sorted(self.sign * np.array([self.upper[i], self.lower[i]]) + 0.0)
             raise InfeasibleError(

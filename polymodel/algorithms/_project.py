@@ -15,6 +15,7 @@ from polymodel.algorithms._minimisers import chain_of
 from polymodel.algorithms._optimize import forgiving, read_program
 from polymodel.algorithms._program import Program
 from polymodel.algorithms._split import split
+from polymodel.errors import TimeLimitError
 from polymodel.functions._base import SetFunction, require_function
 
 
@@ -127,8 +128,16 @@ def project(
     with running(time_limit, progress, executor):
         program = read_program(f, 0, lower, upper, base, check)
         if np.isfinite([program.lower, program.upper]).any():
-            forgiving(split, program)  # raises if the region is empty
+            _require_a_point(program)
         return _nearest(program, program.sign * target, np.ones(len(target)))
+
+
+def _require_a_point(program: Program) -> None:
+    try:
+        forgiving(split, program)
+    except TimeLimitError as error:
+        error.upper_bound = np.inf  # That was a bound for another objective.
+        raise
 
 
 def _nearest(program: Program, target: Floats, weights: Floats) -> Point:

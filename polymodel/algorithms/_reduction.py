@@ -34,7 +34,7 @@ def by_grouping(f: SetFunction, height: float) -> Bools:
     # Lifted further than it need be, so that no tie with the empty set can hide a first group.
     scale = float(np.abs(vertex).sum() + f._cancelled.sum())
     lift = 2 * scale + 2.0**-4 * abs(height) or 1.0
-    shifted = _Lifted(f + Modular._on(f._ground, floors), lift)
+    shifted = _Lifted(f, floors, lift)
 
     if lift > 1e9 * small_size(np.abs(vertex) + f._cancelled):
         raise PrecisionError(
@@ -49,19 +49,26 @@ def by_grouping(f: SetFunction, height: float) -> Bools:
         grouping = split(program)
         candidates.append(grouping.order[: grouping.ends[0]])
     values = np.array([f._value(candidate) for candidate in candidates])
-    tied = values <= values.min() + 2.0**-44 * (scale + floors.sum()) + 2.0**-49 * abs(height)
+    tied = values <= values.min() + f._epsilon * (2**8 * (scale + floors.sum()) + 8 * abs(height))
     return np.isin(everyone, min((candidates[i] for i in np.flatnonzero(tied)), key=len))
 
 
 class _Lifted(SetFunction):
-    """f plus a constant on every set but the empty one."""
+    """f plus the floors, plus a constant on every set but the empty one."""
 
-    def __init__(self, f: SetFunction, lift: float) -> None:
+    def __init__(self, f: SetFunction, floors: Floats, lift: float) -> None:
         super().__init__(f._ground)
-        self._f, self._lift = f, lift
+        self._original, self._f, self._lift = f, f + Modular._on(f._ground, floors), lift
+
+    def _source(self, positions: Ints) -> tuple[SetFunction, Ints]:
+        return self._original._source(positions)
 
     def _steps(self, order: Ints, cuts: Ints) -> Floats:
         return self._f._steps(order, cuts) + self._lift * np.diff(cuts > 0)
+
+    @property
+    def _epsilon(self) -> float:
+        return self._f._epsilon
 
     @property
     def _cancelled(self) -> Floats:

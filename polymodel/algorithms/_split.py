@@ -12,15 +12,23 @@ from polymodel._arrays import by_group
 from polymodel._types import Floats, Ints
 from polymodel.algorithms._minimisers import chain_of
 from polymodel.algorithms._program import Grouping, Program
+from polymodel.errors import TimeLimitError
 
 
 def split(program: Program) -> Grouping:
     """Solve any program, or raise `InfeasibleError`. An unbounded one gets an infinite point."""
-    greedy = _greedy(program)
-    if greedy is not None:
+    vertex, never = program.f._vertex(program.ranked), program.wanted
+    if (greedy := _greedy(program, vertex)) is not None:
         return greedy
-    never = program.wanted
-    entry, chain = chain_of(program.f).entries(program.lower, program.upper, program.rank, never)
+    try:
+        chain = chain_of(program.f)
+        entry, chain = chain.entries(program.lower, program.upper, program.rank, never)
+    except TimeLimitError as error:
+        # Without the side bounds of those that are wanted, the greedy solution is the optimum.
+        if np.isfinite(vertex).all():
+            relaxed = np.where(program.rank < never, vertex, program.lower)
+            error.upper_bound = float(program.cost @ relaxed)
+        raise
     if (entry < 0).any():
         subset = np.flatnonzero(entry < 0)
         program.refuse(subset, program.f._value(subset))
@@ -35,10 +43,10 @@ def split(program: Program) -> Grouping:
     return program.fill(order, ends, leads, steps)
 
 
-def _greedy(program: Program) -> Grouping | None:
+def _greedy(program: Program, vertex: Floats) -> Grouping | None:
     """Return Edmonds' greedy solution if it meets the bounds, as it does when none binds."""
     ranked, wanted = program.ranked, program.wanted
-    vertex, leads, rest = program.f._vertex(ranked), ranked[:wanted], ranked[wanted:]
+    leads, rest = ranked[:wanted], ranked[wanted:]
     if not (np.isfinite(vertex).all() and (vertex >= program.lower).all()):
         return None
     # A ceiling that is met exactly is left to the recursion, so that rounding picks no group.
@@ -56,7 +64,7 @@ def _with_leftovers(
     leftovers = order[start:]
     steps = np.append(steps, program.f._steps(order, np.array([start, len(order)])))
     ceilings = program.upper[leftovers]
-    rounding = 2.0**-42 * np.abs(ceilings).sum() + 2.0**-46 * np.abs(steps).sum()
+    rounding = 2.0**-42 * np.abs(ceilings).sum() + 64 * program.f._epsilon * np.abs(steps).sum()
     if steps[-1] - ceilings.sum() > rounding:
         program.refuse(leftovers, steps[-1], by_lower=False)
     if len(leads) and program.rank[leftovers[-1]] < program.rank[leads[-1]]:

@@ -13,19 +13,17 @@ from typing import NoReturn
 import numpy as np
 
 from polymodel._inputs import show
-from polymodel._rounding import crumb_size, small_size
 from polymodel._run import current_run
 from polymodel._types import Bools, Floats, Ints
 from polymodel.algorithms._chain import Chain
 from polymodel.algorithms._descent import Descent
 from polymodel.algorithms._lockstep import Answer, Question, Search, lockstep
+from polymodel.algorithms._noise import Noise
 from polymodel.errors import PrecisionError
 from polymodel.functions._base import SetFunction
 from polymodel.functions._check import EXHAUSTIVE_UP_TO, compare
 
-#: Rounding, relative to the gains in play and to the values that they are differences of.
-_OF_GAINS, _OF_VALUES = 2.0**-43, 2.0**-50
-#: How many times that much is forgiven once the search can get no further.
+#: How many times the noise is forgiven once the search can get no further.
 _FORGIVEN = 2.0**12
 
 
@@ -59,7 +57,7 @@ class MinimumNorm:
 
     def __init__(self, chain: WolfeChain, members: Ints, price: Floats) -> None:
         self._f, self._guess, self._price = chain.f, chain._guess, price
-        self._cancelled, self._crumb = chain._cancelled, 0.0
+        self._cancelled, self._noise = chain._cancelled, Noise()
         self.ahead = members[price[members] == math.inf]
         self.behind = members[price[members] == -math.inf]
         self._free = members[np.isfinite(price[members])]
@@ -77,22 +75,27 @@ class MinimumNorm:
         """Descend until some elements are decided. Return the point on the others."""
         order = np.argsort(estimate, kind="stable")
         answer, vertex = yield from self._ask(order)
-        self._crumb = self._crumb or crumb_size(answer.gains)
-        rounding = self._rounding(answer.height)
-        descent, best, stuck = Descent(order, vertex, rounding), 0.0, False
+        price, cancelled, errors = self._price[self._free], self._cancelled[self._free], self._noise
+        terms = float(np.abs(price).sum() + cancelled.sum())
+        errors.observe(np.abs(answer.gains) + cancelled[order], price)
+        errors.start(self._f._epsilon, answer.height, terms, len(price))
+        descent, best, stuck = Descent(order, vertex, errors.of_point(0.0)), 0.0, False
         for age in count():
             if not np.array_equal(order, order := descent.order):
                 answer, vertex = yield from self._ask(order)
             point, values = descent.point, np.append(0.0, np.cumsum(vertex[order]))
-            noise = _OF_GAINS * descent.swing + rounding
-            self._watch(descent, answer, values, noise)
-            self._guess[self._free] = point + self._price[self._free]
-            bound, best = float(np.minimum(point, 0).sum()), min(best, float(values.min()))
+            noise, doubt = errors.of_point(descent.swing), errors.of_prefixes(answer.gains)
+            self._watch(descent, answer, values + _FORGIVEN * (noise + doubt))
+            self._guess[self._free] = point + price
+            bound, best = (
+                float(np.minimum(point, 0).sum()),
+                min(best, float((values + doubt).min())),
+            )
             self.least = max(self.least, answer.height + bound)
             self.best = min(self.best, answer.height + best)
 
             # Deciding elements makes the rest start afresh, so it waits until that is cheap.
-            decided = np.abs(point) > max(best - bound, 0) + 2 * noise
+            decided = np.abs(point) > 1.01 * max(best - bound, 0) + 2 * noise
             done = stuck or best - bound <= 2 * noise
             left = np.count_nonzero(~decided)
             if decided.any() and (done or 4 * left <= age or (2 * left <= len(point) and age < 10)):
@@ -102,10 +105,12 @@ class MinimumNorm:
                 break
             stuck = not descent.advance(vertex, noise)
 
-        # What is left ties, up to rounding, unless the search itself rounded too much.
-        size = int(np.argmax(values <= values.min() + noise))
+        # What is left ties, up to rounding, unless the rounding is as large as the data.
+        size = int(np.argmax(values <= (values + doubt).min() + noise))
         gap = max(float(values[size]) - bound, 0.0)
-        if gap > _FORGIVEN * noise or _OF_GAINS * descent.swing > 1e-5 * small_size(answer.gains):
+        errors.observe(np.abs(answer.gains) + cancelled[order], price)
+        unclosed = gap > max(_FORGIVEN * noise, 1e-7 * min(errors.small, descent.swing))
+        if unclosed or errors.hides_the_answer(gap + noise + doubt[size]):
             return (yield from self._enumerate())
         taken = np.isin(np.arange(len(order)), order[:size])
         self.gap = gap
@@ -126,19 +131,14 @@ class MinimumNorm:
         if self._alone:
             current_run().report(1 - len(self._free) / len(self._guess))
 
-    def _rounding(self, height: float) -> float:
-        """Return how far the value of a set of free elements may be off, whatever the search."""
-        terms = np.abs(self._price[self._free]).sum() + self._cancelled[self._free].sum()
-        values = abs(height) * (2 + math.sqrt(len(self._free)))
-        return float(_OF_GAINS / 8 * terms + _OF_VALUES * values + self._crumb)
-
     def _enumerate(self) -> Search[Floats]:
         """Try every subset of a few elements whose gains span too many digits for the search."""
         free = self._free
         if len(free) > EXHAUSTIVE_UP_TO:
             raise PrecisionError(
-                f"Rounding hides the minimum over {show(self._f._ground.pick(free))}. If a huge "
-                "value stands for 'no limit', make it smaller or use one of the network functions."
+                f"Rounding hides the minimum over {show(self._f._ground.pick(free))}: the gains of "
+                "f span too many digits. If a huge value stands for 'no limit', make it smaller. "
+                "The network functions, and those of one sum, have no such limit."
             )
         subsets = sorted(range(1 << len(free)), key=int.bit_count)
         best, least = np.zeros(len(free), dtype=bool), math.inf
@@ -147,16 +147,17 @@ class MinimumNorm:
         for mask in subsets:
             taken = mask >> np.arange(len(free)) & 1 > 0
             height, paid = self._f._value(np.append(before, free[taken])), self._price[free[taken]]
-            if height - paid.sum() + 4 * _OF_VALUES * (abs(height) + np.abs(paid).sum()) < least:
-                best, least = taken, height - paid.sum() - 4 * _OF_VALUES * abs(height)
+            terms = np.abs(paid).sum() + self._cancelled[free[taken]].sum()
+            doubt = 16 * self._f._epsilon * (abs(height) + terms)
+            if height - paid.sum() + doubt < least:
+                best, least = taken, height - paid.sum() - doubt
         self._decide(best, ~best)
         return np.zeros(0)
 
-    def _watch(self, descent: Descent, answer: Answer, values: Floats, noise: float) -> None:
+    def _watch(self, descent: Descent, answer: Answer, most: Floats) -> None:
         """Raise if the point exceeds f on a prefix, which no submodular f allows."""
         order = descent.order
-        allowed = _FORGIVEN * (noise + _OF_GAINS * np.cumsum(np.abs(answer.gains)))
-        excess = np.cumsum(descent.point[order]) - values[1:] - allowed
+        excess = np.cumsum(descent.point[order]) - most[1:]
         if excess.max() > 0:
             subset = order[: excess.argmax() + 1]
             other = descent.order_exceeding(subset)
@@ -174,9 +175,11 @@ def expose(f: SetFunction, before: Ints, order: Ints, subset: Ints) -> NoReturn:
         return f._steps(np.append(before, positions), len(before) + np.arange(len(positions) + 1))
 
     worst = int((gains(order)[places] - gains(order[places])).argmax())
-    first, second = order[: places[worst]], order[places[: worst + 1]]
-    compare(f, np.append(before, first), np.append(before, second))
+    pair = order[: places[worst]], order[places[: worst + 1]]
+    (source, first), (_, second) = (f._source(np.append(before, part)) for part in pair)
+    compare(source, first, second)
     raise PrecisionError(
-        f"f gives values near {show(f._ground.pick(np.append(before, second)))} that contradict "
-        "each other. An oracle must give the same value for the same set, and gains that agree."
+        f"f gives values near {show(source._ground.pick(second))} that contradict "
+        "each other. An oracle must give the same value for the same set, gains that agree, "
+        "and values that are not so large that rounding drowns the gains."
     )

@@ -1,5 +1,6 @@
 """Functions made from functions. Each keeps the structure of its parts where there is one."""
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from polymodel._inputs import Ground, show
-from polymodel._types import Floats, Ints, Label
+from polymodel._types import Floats, Ints
 from polymodel.functions._base import SetFunction
 from polymodel.functions._modular import Modular
 from polymodel.functions._network import Network
@@ -19,12 +20,7 @@ class Sum(SetFunction):
 
     def __init__(self, f: SetFunction, g: SetFunction) -> None:
         if f.ground != g.ground:
-            if odd := _unshared(f, g) + _unshared(g, f):
-                raise ValueError(
-                    f"Only one of the two functions has the labels {show(odd)}. "
-                    "A sum needs the same ground set on both sides."
-                )
-            g = Minor(g, g._ground.order(f.ground))
+            g = Minor(g, _aligned(f, g))
         parts = [p for h in (f, g) for p in (h._parts if isinstance(h, Sum) else (h,))]
         kinds = {part.supermodular for part in parts if part._linear is None}
         if len(kinds) > 1:
@@ -49,6 +45,10 @@ class Sum(SetFunction):
     @property
     def _empty(self) -> float:
         return sum(part._empty for part in self._parts)
+
+    @property
+    def _epsilon(self) -> float:
+        return max(part._epsilon for part in self._parts)
 
     @property
     def _cancelled(self) -> Floats:
@@ -91,6 +91,10 @@ class _Derived(SetFunction):
     def _check(self) -> None:
         self._f._check()
 
+    @property
+    def _epsilon(self) -> float:
+        return self._f._epsilon
+
     @cached_property
     def _linear(self) -> Floats | None:
         return None if self._f._linear is None else self._vertex(np.arange(len(self._ground)))
@@ -111,6 +115,9 @@ class Scaled(_Derived):
 
     def _table(self) -> Floats:
         return self._factor * self._f._table()
+
+    def _source(self, positions: Ints) -> tuple[SetFunction, Ints]:
+        return self._f._source(positions)
 
     def _chain(self) -> Any:
         return self._f._chain() if abs(self._factor) == 1 else None
@@ -137,7 +144,7 @@ class Minor(_Derived):
     """f on the positions `kept`, in that order, on top of those `contracted` if given."""
 
     def __init__(self, f: SetFunction, kept: Ints, contracted: Ints | None = None) -> None:
-        super().__init__(f, Ground(f._ground.pick(kept)), f.supermodular)
+        super().__init__(f, type(f._ground)(f._ground.pick(kept)), f.supermodular)
         self._kept, self._restriction = kept, contracted is None
         self._contracted = kept[:0] if contracted is None else contracted
         if contracted is not None:
@@ -146,6 +153,9 @@ class Minor(_Derived):
     def _steps(self, order: Ints, cuts: Ints) -> Floats:
         order = np.append(self._contracted, self._kept[order])
         return self._f._steps(order, len(self._contracted) + cuts)
+
+    def _source(self, positions: Ints) -> tuple[SetFunction, Ints]:
+        return self._f._source(np.append(self._contracted, self._kept[positions]))
 
     @property
     def _empty(self) -> float:
@@ -179,6 +189,9 @@ class Dual(_Derived):
         table = self._f._table()
         return table[-1] - table[::-1]
 
+    def _source(self, positions: Ints) -> tuple[SetFunction, Ints]:
+        return self._f._source(self._others(positions))
+
     @property
     def _cancelled(self) -> Floats:
         return self._f._cancelled
@@ -204,5 +217,15 @@ def submodular(f: SetFunction) -> SetFunction:
     return Scaled(f, -1.0) if f.supermodular else f
 
 
-def _unshared(f: SetFunction, g: SetFunction) -> list[Label]:
-    return [label for label in f.ground if label not in g._ground.index]
+def _aligned(f: SetFunction, g: SetFunction) -> Ints:
+    """Return g's positions in f's ground order. Either function may know a label by two names."""
+    if len(f.ground) == len(g.ground):
+        with suppress(ValueError):
+            return g._ground.order(f.ground)
+        with suppress(ValueError):
+            return np.argsort(f._ground.order(g.ground))
+    odd = [a for p, q in ((f, g), (g, f)) for a in p.ground if a not in q._ground.index]
+    raise ValueError(
+        f"Only one of the two functions has the labels {show(odd)}. "
+        "A sum needs the same ground set on both sides."
+    )

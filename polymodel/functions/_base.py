@@ -137,6 +137,9 @@ class SetFunction:
 
     __rmul__ = __mul__
 
+    def __truediv__(self, divisor: float) -> "SetFunction":
+        return self * (1 / number(divisor, "The divisor"))
+
     def __neg__(self) -> "SetFunction":
         return self * -1
 
@@ -174,6 +177,11 @@ class SetFunction:
         return None
 
     @property
+    def _epsilon(self) -> float:
+        """The relative precision of the values that it has given so far."""
+        return 2.0**-52
+
+    @property
     def _cancelled(self) -> Floats:
         """The size of each element's modular terms, whose rounding its gains carry even at 0."""
         return np.zeros(len(self._ground))
@@ -192,6 +200,10 @@ class SetFunction:
 
     def _check(self) -> None:
         """Test, once, whatever is submodular only on the user's word."""
+
+    def _source(self, positions: Ints) -> "tuple[SetFunction, Ints]":
+        """Return the function that this one is made from, and the set that it evaluates there."""
+        return self, positions
 
     def _value(self, positions: Ints) -> float:
         return self._empty + float(self._steps(positions, np.array([0, len(positions)]))[0])

@@ -1,18 +1,21 @@
 """Is a function really submodular? Search for two sets that say no."""
 
+from itertools import combinations
+
 import numpy as np
 
 from polymodel._inputs import show
+from polymodel._rounding import real_sizes
 from polymodel._run import current_run
-from polymodel._types import Ints
+from polymodel._types import Floats, Ints
 from polymodel.errors import NotSubmodularError
 from polymodel.functions._base import SetFunction, require_function
 from polymodel.functions._table import broken_square
 
 EXHAUSTIVE_UP_TO = 12
 SAMPLES = 24
-#: The relative error that a user's values may have.
-SLACK = 1e-10
+#: Up to this many elements, all pairs of single elements are tried as well.
+PAIRS_UP_TO = 32
 
 
 def check(f: SetFunction) -> None:
@@ -38,16 +41,22 @@ def check(f: SetFunction) -> None:
     n = len(require_function(f).ground)
     if n <= EXHAUSTIVE_UP_TO:
         table = f._sign * f._table()
-        # A value near 0 may be the difference of larger ones, and carry their rounding.
         floor = np.median(np.abs(table[np.isfinite(table)]))
-        square = broken_square(table, SLACK, floor)
+        square = broken_square(table, _slack(f), floor)
         if square is not None:
             mask, i, j = square
             shared = np.flatnonzero(mask >> np.arange(n) & 1)
             compare(f, np.append(shared, i), np.append(shared, j))
         return
     random = np.random.default_rng(0)
-    _compare_halves(f, random.permutation(n))
+    order = random.permutation(n)
+    with np.errstate(invalid="ignore"):
+        gains = f._gains(order)
+    sizes = real_sizes(gains[np.isfinite(gains)])
+    floor = float(np.median(sizes)) if len(sizes) else 0.0
+    _compare_halves(f, order, gains, floor)
+    for pair in combinations(range(n if n <= PAIRS_UP_TO else 0), 2):
+        compare(f, np.array(pair[:1]), np.array(pair[1:]), floor)
     for sample in range(SAMPLES):
         # Sizes spread over every scale, since a violation may lie among small sets or large ones.
         first, second = (int((n / 2) ** (random.random() * (sample % 2))) for _ in range(2))
@@ -55,35 +64,49 @@ def check(f: SetFunction) -> None:
         few = int((room + 1) ** random.random()) - 1
         common = (few, room - few, int(random.integers(room + 1)))[sample % 3]
         order = random.permutation(n)[: first + common + second]
-        compare(f, order[: first + common], order[first:])
+        compare(f, order[: first + common], order[first:], floor)
 
 
-def _compare_halves(f: SetFunction, order: Ints) -> None:
+def _compare_halves(f: SetFunction, order: Ints, gains: Floats, floor: float) -> None:
     """Try n pairs of sets in two passes: no element gains more for coming after the other half."""
     half = len(order) // 2
     swapped = np.roll(order, -half)
     with np.errstate(invalid="ignore"):
-        change = f._sign * (np.roll(f._gains(swapped), half) - f._gains(order))
+        change = f._sign * (np.roll(f._gains(swapped), half) - gains)
     i = int(np.nan_to_num(np.append(change[:half], -change[half:])).argmax())
     if i < half:
-        compare(f, order[: i + 1], np.append(order[:i], order[half:]))
+        compare(f, order[: i + 1], np.append(order[:i], order[half:]), floor)
     else:
-        compare(f, order[half : i + 1], order[:i])
+        compare(f, order[half : i + 1], order[:i], floor)
 
 
-def compare(f: SetFunction, first: Ints, second: Ints) -> None:
-    """Raise `NotSubmodularError` if these two sets break the inequality."""
+def compare(f: SetFunction, first: Ints, second: Ints, floor: float = 0.0) -> None:
+    """Raise `NotSubmodularError` if these two sets break the inequality.
+
+    A value near 0 may be a difference of numbers the size of `floor`, and carry their rounding.
+    """
     current_run().tick()
     sets = first, second, np.union1d(first, second), np.intersect1d(first, second)
     a, b, union, common = values = tuple(f._value(positions) for positions in sets)
-    if not f._sign * ((union - a) - (b - common)) > SLACK * sum(map(abs, values)):
+    excess, size = f._sign * ((union - a) - (b - common)), floor + sum(map(abs, values))
+    if not excess > _slack(f) * size:
         return
     kind, other, sign = ("super", "sub", ">") if f.supermodular else ("sub", "super", "<")
     labels = [f._ground.pick(np.sort(positions)) for positions in (first, second)]
+    advice = (
+        f"Correct the function, or declare it {other}modular if it is."
+        if excess > 1e-5 * size
+        else "If that is rounding, compute f more precisely, as with log1p(s) for log(1 + s)."
+    )
     raise NotSubmodularError(
         f"f is not {kind}modular: for A = {show(labels[0])} and B = {show(labels[1])}, "
         f"f(A) + f(B) = {a:.12g} + {b:.12g} {sign} f(A | B) + f(A & B) = {union:.12g} + "
-        f"{common:.12g}. Correct the function, or declare it {other}modular if it is.",
+        f"{common:.12g}. {advice}",
         (frozenset(labels[0]), frozenset(labels[1])),
         values,
     )
+
+
+def _slack(f: SetFunction) -> float:
+    """Return the relative error that a user's values may have."""
+    return max(1e-9, 8 * f._epsilon)

@@ -10,7 +10,7 @@ from polymodel._arrays import running_sums
 from polymodel._inputs import amounts, labelled, number
 from polymodel._types import Floats, Ints, Vector
 from polymodel.functions._base import SetFunction
-from polymodel.functions._check import EXHAUSTIVE_UP_TO, SLACK, check, compare
+from polymodel.functions._check import EXHAUSTIVE_UP_TO, check, compare
 from polymodel.functions._of_sum import OfSum
 
 
@@ -24,13 +24,15 @@ class _FunctionOfSum(SetFunction):
         self._total, self._h, self._checked = float(values.sum()), h, False
         if not callable(h):
             raise TypeError(f"h is {h!r}. Give a function of arrays, such as numpy.sqrt.")
+        ends = np.array([0.0, self._total])
         try:
-            origin, _ = self._shape(np.array([0.0, self._total]))
-        except TypeError as error:
+            h(ends.copy())
+        except (TypeError, ValueError) as error:
             raise TypeError(
-                f"h must take a numpy array, but it raised: {error}. "
-                "Use numpy's functions, such as numpy.sqrt in place of math.sqrt."
+                f"h must take a numpy array, but it raised {error!r}. Use numpy's functions, such "
+                "as numpy.sqrt in place of math.sqrt, and numpy.minimum in place of min."
             ) from error
+        origin, _ = self._shape(ends)
         if origin != 0:
             raise ValueError(f"h(0) is {origin:g}, and must be 0. Subtract that constant from h.")
 
@@ -65,7 +67,7 @@ class _FunctionOfSum(SetFunction):
         values = self._sign * self._shape(grid)
         share = (grid[1:-1] - grid[:-2]) / (grid[2:] - grid[:-2])
         chord = (1 - share) * values[:-2] + share * values[2:]
-        bent = chord - values[1:-1] > SLACK * np.abs(values).max()
+        bent = chord - values[1:-1] > 1e-8 * np.abs(values).max()
         if bent.any():
             where = grid[1:-1][bent]
             check(self)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from polymodel._inputs import Ground
-from polymodel._types import Floats, Ints, Label
+from polymodel._types import Floats, Ints
 from polymodel.functions._base import SetFunction
 from polymodel.functions._graphs import is_graph
 
@@ -58,6 +58,6 @@ class GraphicRank(SetFunction):
 class _Undirected(Ground):
     """Edges as labels, each of which answers to its ends in either order."""
 
-    def __init__(self, edges: list[tuple[Label, ...]]) -> None:
+    def __init__(self, edges: list[Any]) -> None:
         super().__init__(edges)
         self.index.update({(v, u, *key): i for i, (u, v, *key) in enumerate(edges)})

@@ -55,6 +55,11 @@ class Oracle(SetFunction):
             if not callable(value):
                 raise TypeError(f"{name} is {value!r}. Give a function.")
         self._fn, self._gains_fn, self._checked = fn, gains, False
+        self._single_precision = False
+
+    @property
+    def _epsilon(self) -> float:
+        return 2.0**-23 if self._single_precision else super()._epsilon
 
     @cached_property
     def _empty(self) -> float:
@@ -82,6 +87,7 @@ class Oracle(SetFunction):
                     f"gains returned the shape {answer.shape} for {len(last)} elements. "
                     "It must return one marginal value for each position in the order."
                 )
+            self._single_precision |= answer.dtype == np.float32
             gains = floats(answer, lambda i: f"The gain of {self.ground[last[i]]!r}")
             memory[self, "gains"] = last, gains
         return gains[: len(order)].copy()
@@ -108,7 +114,7 @@ class Oracle(SetFunction):
             sums = self._empty + np.cumsum(np.append(0, gains))[sizes]
             values = self._prefix_values(order, sizes)
             scale = np.abs(gains).sum() + np.abs(values).max()
-            for i in np.flatnonzero(np.abs(sums - values) > 1e-8 * scale):
+            for i in np.flatnonzero(np.abs(sums - values) > max(1e-8, 64 * self._epsilon) * scale):
                 raise ValueError(
                     f"gains and fn disagree on {show(self._ground.pick(order[: sizes[i]]))}: "
                     f"{sums[i]:.12g} against {values[i]:.12g}. gains(order)[k] must be what the "
@@ -133,7 +139,8 @@ class Oracle(SetFunction):
                 del known[mask]
         new = [mask for mask in dict.fromkeys(masks) if mask not in known]
         for mask, value in zip(new, self._call(self._fn, map(members, new)), strict=True):
-            plain = type(value) in (float, int) and abs(value) < np.inf
+            self._single_precision |= isinstance(value, np.float32)
+            plain = isinstance(value, float | int | np.float32) and -1e38 < value < 1e38
             known[mask] = value if plain else number(value, f"fn({self._show(members(mask))})")
         return np.array([known[mask] for mask in masks], dtype=float)
 

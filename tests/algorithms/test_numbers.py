@@ -1,6 +1,7 @@
 """Numbers as people have them: huge beside tiny, infinite, on a face, in other units."""
 
 import math
+from contextlib import suppress
 from fractions import Fraction
 
 import networkx as nx
@@ -136,21 +137,55 @@ def test_huge_bounds_are_no_bounds(name, huge, rng):
     )
 
 
-@given(generators)
-def test_a_black_box_with_huge_values_is_right_or_says_so(rng):
-    G = random_graph(rng, 14, nx.Graph)
+def wide_black_box(rng, n, huge):
+    """A directed cut with some huge arcs among thousandths, as a network and as an oracle."""
+    G = nx.gnm_random_graph(n, 3 * n // 2, seed=int(rng.integers(2**31)), directed=True)
     for *_, edge in G.edges(data=True):
-        edge["capacity"] = 1e9 if rng.random() < 0.1 else rng.integers(1, 10) * 1e-3
-    f = pm.GraphCut(G) + pm.Modular(rng.integers(-9, 10, 14) * 1e-3)
-    table = f._table()
-    try:
-        found = pm.minimize_submodular(
-            pm.Oracle(range(14), lambda A: table[sum(1 << i for i in A)])
-        )
-    except pm.PrecisionError as error:
-        assert "no limit" in str(error)  # noqa: PT017 (either outcome is allowed)
-    else:
-        assert found.value == pytest.approx(table.min(), abs=1e-12)
+        edge["capacity"] = huge if rng.random() < 0.2 else rng.integers(1, 5) / 1000
+    arcs, own = list(G.edges(data="capacity")), (rng.integers(-5, 6, n) / 1000).tolist()
+
+    def value(A):
+        return sum(c for u, v, c in arcs if u in A and v not in A) + sum(own[i] for i in A)
+
+    return pm.GraphCut(G) + pm.Modular(own), pm.Oracle(range(n), value)
+
+
+@pytest.mark.parametrize("huge", [1e3, 1e6, 1e9])
+@given(generators)
+def test_a_small_black_box_with_huge_values_is_right(huge, rng):
+    f, black_box = wide_black_box(rng, int(rng.integers(3, 8)), huge)
+    assert pm.minimize_submodular(black_box).value == pytest.approx(f._table().min(), abs=1e-9)
+    assert pm.fair_share(black_box).x == pytest.approx(pm.fair_share(f).x, abs=1e-6)
+
+
+@pytest.mark.parametrize("huge", [1e3, 1e6, 1e9])
+def test_a_larger_one_is_right_or_says_so(huge):
+    answered = 0
+    for seed in range(8):
+        f, black_box = wide_black_box(np.random.default_rng(seed), 20, huge)
+        with suppress(pm.PrecisionError):
+            assert pm.minimize_submodular(black_box).set == pm.minimize_submodular(f).set
+            answered += 1
+    assert answered == 8 or (huge > 1e3 and answered > 0)
+
+
+def test_a_single_precision_oracle_is_held_to_single_precision():
+    similarity = np.random.default_rng(0).random((30, 20), dtype=np.float32)
+    f = pm.FacilityLocation(similarity)
+    black_box = pm.Oracle(range(30), lambda A: similarity[list(A)].max(axis=0, initial=0).sum())
+    lower = 0.9 * pm.fair_share(f).x
+    s = pm.maximize(black_box, range(30), lower)
+    assert s.objective == pytest.approx(pm.maximize(f, range(30), lower).objective, rel=1e-5)
+    s.verify()
+
+
+def test_a_smooth_black_box_pinned_to_a_vertex():
+    rng = np.random.default_rng(0)
+    f = pm.ConcaveOfSum(10 ** rng.uniform(-1, 1, 80), np.sqrt) + pm.GaussianMAC(rng.random(80))
+    vertex = f.vertex(rng.permutation(80))
+    s = pm.maximize(pm.Oracle(f.ground, f, f._gains), rng.random(80), lower=vertex)
+    assert s.x == pytest.approx(vertex, abs=1e-10)
+    assert s.oracle_calls < 5000
 
 
 @pytest.mark.usefixtures("kernel")

@@ -32,6 +32,17 @@ def test_sampling_finds_violations_at_any_size_of_set(fn):
     assert_proof(lambda: pm.maximize(pm.Oracle(range(60), fn), 1), fn)
 
 
+def test_one_bad_pair_is_found_at_middle_sizes():
+    f = pm.Oracle(range(30), lambda A: len(A) ** 0.5 + 0.6 * ({7, 19} <= A))
+    assert_proof(lambda: pm.check(f), f)
+
+
+def test_rounding_is_not_a_violation():
+    pm.maximize(pm.ConcaveOfSum([1e-7, 2e-7, 3e-7], lambda s: np.log(1 + s)), 1).verify()
+    weights = [0.1, 0.2, -0.3, -0.1, -0.2] * 4
+    pm.check(pm.Oracle(range(20), lambda A: sum(weights[i] for i in A)))
+
+
 def test_a_function_declared_supermodular_is_held_to_that():
     f = pm.Oracle(range(4), lambda A: len(A) ** 0.5, supermodular=True)
     assert_proof(lambda: pm.minimize(f, 1), f, sign=-1)
@@ -54,6 +65,9 @@ def test_a_solve_that_stumbles_on_a_violation_proves_it(seed):
     table = np.append(0, np.random.default_rng(seed).normal(size=2**14 - 1))
     f = pm.Oracle(range(14), lambda A: table[sum(1 << i for i in A)])
     assert_proof(lambda: pm.minimize_submodular(f, check=False), f)
+    assert_proof(lambda: pm.minimize_submodular(f, [3], largest=True, check=False), f)
+    b = pm.Oracle(range(14), f, supermodular=True)
+    assert_proof(lambda: pm.fair_share(b, check=False), b, sign=-1)
 
 
 @pytest.mark.parametrize("n", [3, 5000])

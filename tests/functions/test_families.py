@@ -50,7 +50,7 @@ def test_kinds():
     f, b = pm.GaussianMAC([1, 2]), pm.ConvexOfSum([1, 2], np.square)
     kinds = f.dual(), -f, np.float64(-2) * b, b + pm.Modular([1, 1]), f - b
     assert [g.supermodular for g in kinds] == [True, True, False, True, False]
-    assert (0 * f)([0, 1]) == 0
+    assert ((0 * f)([0, 1]), (f / 4)([0, 1])) == (0, 0.25)
     with pytest.raises(ValueError, match="neither kind"):
         f + b
     with pytest.raises(ValueError, match=r"labels \{2\}"):
@@ -75,7 +75,10 @@ def test_functions_are_immutable_shared_and_picklable():
 
 
 def test_an_undirected_edge_answers_to_either_order_of_its_ends():
-    assert pm.GraphicRank(nx.path_graph(3))([(1, 0), (0, 1), (2, 1)]) == 2
+    f, weights = pm.GraphicRank(nx.path_graph(3)), pm.Modular({(2, 1): 10, (0, 1): 20})
+    assert f([(1, 0), (0, 1), (2, 1)]) == 2
+    assert f.restrict([(1, 0)])([(1, 0)]) == 1
+    assert (f + weights)([(1, 2)]) == (weights + f)([(2, 1)]) == 11
 
 
 def test_network_flow_agrees_with_networkx():

@@ -62,6 +62,8 @@ def test_none_and_infinities_are_no_bounds_and_a_missing_label_keeps_the_default
         ({"c": {1, 2, 3, 4}}, "has no order"),
         ({"c": None}, "c is None"),
         ({"c": ["1", 2, 3, 4]}, r"c\['a'\] is the text '1'"),
+        ({"c": 10**400}, "c is past 1e308"),
+        ({"c": pd.DataFrame({"cost": [1, 2, 3, 4]})}, "one of its columns"),
         ({"c": 1j}, "Give a real number"),
         ({"lower": {"z": 1}}, "lower has the unknown label 'z'"),
         ({"lower": pd.Series([1, 2], index=["a", "a"])}, "label 'a' twice"),
@@ -112,9 +114,19 @@ def test_bad_functions_are_named(build, message):
         build()
 
 
-def test_an_h_that_takes_no_arrays_is_told_so():
+def test_labels_that_could_be_misread_are_refused():
+    f = pm.Modular({"a": 1, "b": 2, "ab": 4})
+    with pytest.raises(TypeError, match="the one label 'ab'"):
+        f("ab")
+    for order in (set(f.ground), dict.fromkeys(f.ground, 1)):
+        with pytest.raises(TypeError, match="first to last"):
+            f.vertex(order)
+
+
+@pytest.mark.parametrize("h", [math.sqrt, lambda t: min(t, 2)])
+def test_an_h_that_takes_no_arrays_is_told_so(h):
     with pytest.raises(TypeError, match=r"numpy\.sqrt in place of math\.sqrt"):
-        pm.ConcaveOfSum([1, 2], math.sqrt)
+        pm.ConcaveOfSum([1, 2], h)
 
 
 def test_numbers_that_a_file_left_as_text_are_refused_by_name():

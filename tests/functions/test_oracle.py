@@ -109,6 +109,17 @@ def test_a_time_limit_reports_bounds_that_hold(largest, monkeypatch):
     assert -math.inf < caught.value.lower_bound < least <= caught.value.upper_bound < math.inf
 
 
+def test_a_time_limit_bounds_the_objective_from_the_side_it_can(monkeypatch):
+    workload, calls = workloads.coverage(50), []
+    f = workload.build()
+    best = workload.solve(f).objective
+    oracle = pm.Oracle(f.ground, f, lambda order: calls.append(1) or f._gains(order))
+    monkeypatch.setattr("polymodel._run.time.monotonic", lambda: len(calls))
+    with pytest.raises(pm.TimeLimitError) as caught:
+        pm.minimize(oracle, -workload.cost, workload.lower, check=False, time_limit=3)
+    assert -math.inf < caught.value.lower_bound <= -best < caught.value.upper_bound
+
+
 def test_ctrl_c_stops_a_solve_that_waits_for_its_executor():
     release, started = threading.Event(), []
 
