@@ -8,6 +8,7 @@ from typing import Literal
 
 import numpy as np
 
+from polymodel._rounding import crumb_size
 from polymodel._run import running
 from polymodel._types import Vector
 from polymodel.algorithms._incremental import incremental
@@ -152,7 +153,7 @@ def _optimize(
 
 
 def forgiving(method: Callable[[Program], Grouping], program: Program) -> Grouping:
-    """Solve, and forgive floors that fail by less than the rounding in the sum of all floors.
+    """Solve, and forgive floors that fail by less than the rounding in the other floors.
 
     Minimisers judge each set on its own scale. But a floor worked out as a difference of two large
     values of f may be 4e-16 where it should be 0.
@@ -160,8 +161,9 @@ def forgiving(method: Callable[[Program], Grouping], program: Program) -> Groupi
     try:
         return method(program)
     except InfeasibleError as error:
-        floors = np.maximum(program.lower, 0)
-        if error.excess > 2.0**-50 * floors.sum() or (floors == np.rint(floors)).all():
+        floors = program.lower[np.isfinite(program.lower)]
+        rounding = max(2.0**-50 * np.maximum(floors, 0).sum(), crumb_size(floors))
+        if error.excess > rounding or (floors == np.rint(floors)).all():
             raise
         lower = program.lower.copy()
         lower[program.f._ground.subset(error.subset, "subset")] -= 2 * error.excess
@@ -176,8 +178,7 @@ def _within_a_box(program: Program) -> Grouping:
     """
     network = program.f._network
     assert network is not None
-    data = network.capacity, network.to_sink, network.from_source, program.lower, program.upper
-    sizes = np.abs(np.concatenate(data))
+    sizes = np.abs(np.concatenate([network.numbers, program.lower, program.upper]))
     far = 2 * sizes[sizes < math.inf].sum() or 1.0
     lower, upper = np.maximum(program.lower, -far), np.minimum(program.upper, far)
     grouping = split(replace(program, lower=lower, upper=upper))

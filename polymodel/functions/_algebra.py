@@ -60,11 +60,14 @@ class Sum(SetFunction):
 
     @cached_property
     def _network(self) -> Network | None:
-        networks = [part._network for part in self._curved if part._network is not None]
-        if len(networks) < len(self._curved):
-            return None
-        weights = [self._sign * p._linear for p in self._parts if p._linear is not None]
-        return Network.sum(networks + [Network.modular(w) for w in weights])
+        networks = []
+        for part in self._parts:
+            if (network := part._network) is None:
+                return None
+            if part.supermodular != self.supermodular:  # It is modular, and so has no arcs.
+                network = replace(network, to_sink=network.from_source, from_source=network.to_sink)
+            networks.append(network)
+        return Network.sum(networks)
 
     @cached_property
     def _of_sum(self) -> OfSum | None:

@@ -72,6 +72,12 @@ class Network:
         """The number of nodes, elements included."""
         return len(self.to_sink)
 
+    @property
+    def numbers(self) -> Floats:
+        """All its finite capacities, those to the sink and from the source included."""
+        numbers = np.concatenate([self.capacity, self.to_sink, self.from_source])
+        return numbers[numbers < math.inf]
+
     def scaled(self, factor: float) -> "Network":
         """Multiply by a positive number."""
         return replace(
