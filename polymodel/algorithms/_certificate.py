@@ -4,6 +4,7 @@ import numpy as np
 
 from polymodel._arrays import totals
 from polymodel._inputs import show
+from polymodel._rounding import crumb_size
 from polymodel._types import Bools, Floats, Ints
 from polymodel.algorithms._chain import Chain
 from polymodel.algorithms._minimisers import chain_of
@@ -52,22 +53,23 @@ def certify(
 
     # With every prefix tight, the point is feasible if each group is feasible in its own minor.
     chain = chain_of(program.f).arranged(group)
+    network = program.f._network
+    crumb = crumb_size(point if network is None else np.append(point, network.numbers))
     grouped = group < len(leads)
-    forbid((abs(_overdraft(chain, point)) > 1)[group] & grouped, "{} do not use up f")
+    forbid((abs(_overdraft(chain, point, crumb)) > 1)[group] & grouped, "{} do not use up f")
     for forced in (-np.inf, np.inf):  # Sets without the lead and with it: two easy searches.
         price = point.copy()
         price[leads] = forced
         inside = chain.minimise(np.arange(len(point)), price)
         parts, _, _ = chain.divided(np.flatnonzero(inside))
-        forbid((_overdraft(parts, point) > 1)[parts.piece] & inside, "{} exceed f")
+        forbid((_overdraft(parts, point, crumb) > 1)[parts.piece] & inside, "{} exceed f")
 
 
-def _overdraft(chain: Chain, point: Floats) -> Floats:
+def _overdraft(chain: Chain, point: Floats, crumb: float) -> Floats:
     """Return by how much each piece takes more than its value, in units of the error allowed."""
     steps, piece = chain.steps(), chain.piece
     terms = totals(piece, np.abs(point) + 2.0**-12 * chain.f._cancelled, len(steps))
-    allowed = (
-        _OF_TERMS * terms + _OF_PREFIX * np.cumsum(terms) + 16 * chain.f._epsilon * terms.sum()
-    )
+    allowed = _OF_TERMS * terms + _OF_PREFIX * np.cumsum(terms)
+    allowed += crumb + 16 * chain.f._epsilon * terms.sum()
     with np.errstate(divide="ignore", invalid="ignore"):
         return (totals(piece, point, len(steps)) - steps) / allowed

@@ -31,7 +31,7 @@ class Minimum:
     value : float
         f of that set.
     lower_bound : float
-        A value that no set goes below. It equals `value` up to rounding, which is the proof.
+        What the dual proves of every set. It equals `value` up to rounding.
     oracle_calls : int
         How often the solve called an `Oracle`, values and gains together.
 

@@ -42,14 +42,14 @@ def mixture(f: SetFunction, point: Floats, piece: Ints) -> Mixture:
             entries,
             MOST_ENTRIES,
         )
-    if not np.isfinite([f._gains(chain.order()), f._gains(chain.order()[::-1])]).all():
+    vertex = f._gains(chain.order())
+    if not np.isfinite([vertex, f._gains(chain.order()[::-1])]).all():
         raise ValueError("f has infinite values, so some orders have no vertex. Make them finite.")
     parts = _by_corrals(chain, point) if isinstance(chain, WolfeChain) else _by_rays(chain, point)
     parts = [(weight, order) for weight, order in parts if weight > _NEGLIGIBLE]
     total = sum(weight for weight, _ in parts)
-    vertices = [weight / total * f._vertex(order) for weight, order in parts]
-    error = np.abs(np.sum(vertices, axis=0) - point).max()
-    if error > 10 * slack * np.abs(vertices).sum():
+    error = np.abs(sum(weight / total * f._vertex(order) for weight, order in parts) - point).max()
+    if error > 10 * slack * (size + np.abs(vertex).sum() + f._cancelled.sum()):
         raise PrecisionError(f"Rounding in f keeps the mixture {error:.3g} away from x.")
     return [(float(weight / total), order) for weight, order in parts]
 

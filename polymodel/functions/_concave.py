@@ -32,8 +32,8 @@ class _FunctionOfSum(SetFunction):
                 f"h must take a numpy array, but it raised {error!r}. Use numpy's functions, such "
                 "as numpy.sqrt in place of math.sqrt, and numpy.minimum in place of min."
             ) from error
-        origin, _ = self._shape(ends)
-        if origin != 0:
+        origin, last = self._shape(ends)
+        if abs(origin) > 2.0**-50 * abs(last):
             raise ValueError(f"h(0) is {origin:g}, and must be 0. Subtract that constant from h.")
 
     def _shape(self, sums: Floats) -> Floats:

@@ -11,7 +11,7 @@ class Table(SetFunction):
     """Values indexed by bit mask, where bit i stands for position i."""
 
     def __init__(self, ground: Ground, values: Floats, supermodular: bool = False) -> None:
-        super().__init__(ground if isinstance(ground, Ground) else Ground(ground), supermodular)
+        super().__init__(ground, supermodular)
         self._values = values
 
     @property

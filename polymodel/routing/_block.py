@@ -23,8 +23,7 @@ class Optimum:
     @property
     def order(self) -> Ints:
         """The elements by group, and then those in no group."""
-        grouped = self.solution._order
-        return np.append(grouped, np.setdiff1d(np.arange(len(self.prices)), grouped))
+        return self.solution._order
 
 
 class Block:

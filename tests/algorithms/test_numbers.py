@@ -52,6 +52,17 @@ def test_relabelling_changes_no_value(name, rng):
 @pytest.mark.parametrize("name", FAMILIES)
 @given(generators)
 def test_bounds_exactly_on_a_face_are_feasible(name, rng):
+    solve_on_a_face(name, rng)
+
+
+@pytest.mark.parametrize(
+    ("name", "seed"), [("convex", 66), ("multiple", 872893), ("minor", 15961774)]
+)
+def test_faces_where_zero_comes_out_as_a_crumb(name, seed):
+    solve_on_a_face(name, np.random.default_rng(seed))
+
+
+def solve_on_a_face(name, rng):
     f, table = make(name, rng, int(rng.integers(2, 9)))
     n = len(f.ground)
     point = np.mean(
