@@ -1,17 +1,15 @@
 import math
-import os
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 from polymodel.kernels import _compile
+from tests.problems import EXAMPLES, SEARCH
 
-# Seeded and quick by default. POLYMODEL_EXAMPLES=2000 turns the tests into a long random search.
-_examples = os.environ.get("POLYMODEL_EXAMPLES")
 settings.register_profile(
     "polymodel",
-    max_examples=int(_examples or 25),
-    derandomize=_examples is None,
+    max_examples=EXAMPLES,
+    derandomize=not SEARCH,
     database=None,
     deadline=None,
     suppress_health_check=list(HealthCheck),

@@ -1,10 +1,17 @@
 """Random bounds and costs that bind, tie and sit exactly on faces."""
 
+import os
+
 import numpy as np
 from hypothesis import strategies as st
 
-#: A seeded generator, for tests that hypothesis drives.
-generators = st.integers(0, 2**32).map(np.random.default_rng)
+#: POLYMODEL_EXAMPLES=2000 turns the quick property tests into a long random search.
+SEARCH = "POLYMODEL_EXAMPLES" in os.environ
+EXAMPLES = int(os.environ.get("POLYMODEL_EXAMPLES", 25))
+#: Outside a search, every seed of a short list is tried, whatever the version of hypothesis.
+generators = (st.integers(0, 2**32) if SEARCH else st.sampled_from(range(EXAMPLES))).map(
+    np.random.default_rng
+)
 
 
 def greedy_vertex(table, order):

@@ -4,7 +4,6 @@ import numpy as np
 
 from polymodel._arrays import totals
 from polymodel._inputs import show
-from polymodel._rounding import crumb_size
 from polymodel._types import Bools, Floats, Ints
 from polymodel.algorithms._chain import Chain
 from polymodel.algorithms._minimisers import chain_of
@@ -53,9 +52,7 @@ def certify(
 
     # With every prefix tight, the point is feasible if each group is feasible in its own minor.
     chain = chain_of(program.f).arranged(group)
-    network = program.f._network
-    crumb = crumb_size(point if network is None else np.append(point, network.numbers))
-    grouped = group < len(leads)
+    crumb, grouped = 2 * program.rounding(), group < len(leads)
     forbid((abs(_overdraft(chain, point, crumb)) > 1)[group] & grouped, "{} do not use up f")
     for forced in (-np.inf, np.inf):  # Sets without the lead and with it: two easy searches.
         price = point.copy()

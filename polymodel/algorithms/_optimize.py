@@ -8,7 +8,6 @@ from typing import Literal
 
 import numpy as np
 
-from polymodel._rounding import crumb_size
 from polymodel._run import running
 from polymodel._types import Vector
 from polymodel.algorithms._incremental import incremental
@@ -153,7 +152,7 @@ def _optimize(
 
 
 def forgiving(method: Callable[[Program], Grouping], program: Program) -> Grouping:
-    """Solve, and forgive floors that fail by less than the rounding in the other floors.
+    """Solve, and forgive floors that fail by less than the rounding in the data at large.
 
     Minimisers judge each set on its own scale. But a floor worked out as a difference of two large
     values of f may be 4e-16 where it should be 0.
@@ -161,9 +160,7 @@ def forgiving(method: Callable[[Program], Grouping], program: Program) -> Groupi
     try:
         return method(program)
     except InfeasibleError as error:
-        floors = program.lower[np.isfinite(program.lower)]
-        rounding = max(2.0**-50 * np.maximum(floors, 0).sum(), crumb_size(floors))
-        if error.excess > rounding or (floors == np.rint(floors)).all():
+        if error.excess > program.rounding():
             raise
         lower = program.lower.copy()
         lower[program.f._ground.subset(error.subset, "subset")] -= 2 * error.excess

@@ -93,6 +93,19 @@ class Program:
         """Return each element's cost less its lead's: the price of the bound at which it sits."""
         return self.cost - np.append(self.cost[leads], 0.0)[group]
 
+    def rounding(self) -> float:
+        """Return how far off a bound may be, even one near 0, if it was worked out from f.
+
+        Whole numbers carry no rounding, and stand-ins for "no limit" are whole, so neither counts.
+        """
+        network = self.f._network
+        own = self.f._gains(self.ranked) if network is None else network.numbers
+        sizes = np.abs(np.concatenate([own, self.lower, self.upper]))
+        sizes = np.sort(sizes[sizes != np.rint(sizes)])
+        if len(sizes) == 0:
+            return 0.0
+        return max(2.0**-44 * sizes[len(sizes) // 2], 2.0**-50 * np.maximum(self.lower, 0).sum())
+
     def require_ordered_bounds(self) -> None:
         """Refuse an element whose lower bound is above its upper one by more than rounding."""
         for i in np.flatnonzero(self.lower / 2 - self.upper / 2 > 2.0**-49 * np.abs(self.upper)):

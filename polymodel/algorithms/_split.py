@@ -65,7 +65,7 @@ def _with_leftovers(
     steps = np.append(steps, program.f._steps(order, np.array([start, len(order)])))
     ceilings = program.upper[leftovers]
     rounding = 2.0**-42 * np.abs(ceilings).sum() + 64 * program.f._epsilon * np.abs(steps).sum()
-    if steps[-1] - ceilings.sum() > rounding:
+    if (excess := steps[-1] - ceilings.sum()) > rounding and excess > program.rounding():
         program.refuse(leftovers, steps[-1], by_lower=False)
     if len(leads) and program.rank[leftovers[-1]] < program.rank[leads[-1]]:
         ends, steps = ends[:-1], np.append(steps[:-2], steps[-2:].sum())

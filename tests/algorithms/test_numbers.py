@@ -56,7 +56,14 @@ def test_bounds_exactly_on_a_face_are_feasible(name, rng):
 
 
 @pytest.mark.parametrize(
-    ("name", "seed"), [("convex", 66), ("multiple", 872893), ("minor", 15961774)]
+    ("name", "seed"),
+    [
+        ("convex", 66),
+        ("convex", 194),
+        ("convex", 8754690),
+        ("multiple", 872893),
+        ("minor", 15961774),
+    ],
 )
 def test_faces_where_zero_comes_out_as_a_crumb(name, seed):
     solve_on_a_face(name, np.random.default_rng(seed))

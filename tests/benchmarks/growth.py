@@ -51,7 +51,7 @@ def draw(curves):
         ax.loglog(SIZES, floor, "s--", color="gray", label=FLOORS[name][1])
         ax.set(title=name, xlabel="elements")
         ax.grid(alpha=0.3)
-        ax.legend(frameon=False, loc="upper left")
+        ax.legend(frameon=False, loc="lower right")
     axes[0].set_ylabel("seconds")
     figure.savefig(PLOT, dpi=100)
 
