@@ -38,6 +38,7 @@ class Arcs(NamedTuple):
         ends = [np.concatenate(pair, dtype=np.int32) for pair in ((head, tail), (tail, head))]
         values = np.concatenate([capacity, np.zeros(len(capacity))])
         matrix = csr_array((values, ends), shape=(nodes, nodes))
+        matrix.sum_duplicates()  # This also sorts each row, on which the mates depend.
         numbered = np.arange(matrix.nnz, dtype=np.int32), matrix.indices, matrix.indptr
         mate = csr_array(numbered, shape=matrix.shape).tocsc().data
         return cls(matrix.indptr, matrix.indices, mate, matrix.data)
