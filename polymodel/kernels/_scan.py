@@ -65,16 +65,20 @@ def choose(offers: Offers, spans: Spans, count: int, heights: Any, noise: Any, i
     lo = at = 0
     for span in range(count):
         hi, step = spans.end[span], _step(spans, span)
-        best, floor, paid, lost = lo - 1, heights[at], 0.0, 0.0
+        best, floor, paid, lost = lo - 1, at, 0.0, 0.0
         for i in range(lo, hi):
             if _counts(offers, i, step):
                 at += 1
                 paid, lost = _add(paid, lost, offers.price[i])
-                saved = (paid + lost) - (heights[at] - floor)
+                saved = (paid + lost) - (heights[at] - heights[floor])
                 if saved > 0:
-                    doubt = (abs(heights[at]) + abs(floor)) * (1 + math.sqrt(i - best) / 16)
-                    if saved > ROUNDING * doubt + (noise[at] if at < len(noise) else 0.0):
-                        best, floor, paid, lost = i, heights[at], 0.0, 0.0
+                    doubt = (abs(heights[at]) + abs(heights[floor])) * (
+                        1 + math.sqrt(i - best) / 16
+                    )
+                    if saved > ROUNDING * doubt + (
+                        noise[at] + noise[floor] if at < len(noise) else 0
+                    ):
+                        best, floor, paid, lost = i, at, 0.0, 0.0
         for i in range(lo, hi):
             counts = _counts(offers, i, step)
             if counts or offers.kind[i] == LONE_FLOOR:

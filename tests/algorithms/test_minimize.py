@@ -16,6 +16,16 @@ METHODS = ["auto", "grouping"]
 @pytest.mark.parametrize("name", FAMILIES)
 @given(generators)
 def test_agrees_with_brute_force_at_any_scale(name, rng):
+    agrees_with_brute_force(name, rng)
+
+
+@pytest.mark.usefixtures("kernel")
+@pytest.mark.parametrize(("name", "seed"), [("convex", 44984), ("modular", 1280439859)])
+def test_ties_that_rounding_at_either_end_could_hide(name, seed):
+    agrees_with_brute_force(name, np.random.default_rng(seed))
+
+
+def agrees_with_brute_force(name, rng):
     f, table = make(name, rng, int(rng.integers(1, 7)))
     n, ground = len(f.ground), f.ground
     if f.supermodular:
