@@ -207,8 +207,3 @@ class Solution:
     @property
     def _upper_prices(self) -> Floats:
         return self._scale * self._margins * (self._program.sign * self._margins > 0) + 0.0
-
-    @property
-    def _prefix_prices(self) -> Floats:
-        """d(objective)/d(f(prefix)) for each prefix of groups."""
-        return -self._scale * np.diff(self._program.cost[self._grouping.leads], append=0.0) + 0.0
