@@ -41,7 +41,7 @@ def _require_the_papers_problem(program: Program) -> None:
             f"needs to {'minimise' if mirrored else 'maximise'} with positive costs, "
             f"and {f.ground[i]!r} has no such cost"
         )
-    if not np.isfinite([f._gains(program.ranked), f._gains(program.ranked[::-1])]).all():
+    if not f._is_finite():
         refuse("needs a function whose values are all finite")
     for i in np.flatnonzero(program.upper < math.inf):
         alone = f._value(np.array([i]))

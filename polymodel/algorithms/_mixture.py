@@ -42,14 +42,13 @@ def mixture(f: SetFunction, point: Floats, piece: Ints) -> Mixture:
             entries,
             MOST_ENTRIES,
         )
-    vertex = f._gains(chain.order())
-    if not np.isfinite([vertex, f._gains(chain.order()[::-1])]).all():
+    if not f._is_finite():
         raise ValueError("f has infinite values, so some orders have no vertex. Make them finite.")
     parts = _by_corrals(chain, point) if isinstance(chain, WolfeChain) else _by_rays(chain, point)
     parts = [(weight, order) for weight, order in parts if weight > _NEGLIGIBLE]
     total = sum(weight for weight, _ in parts)
     error = np.abs(sum(weight / total * f._vertex(order) for weight, order in parts) - point).max()
-    if error > 10 * slack * (size + np.abs(vertex).sum() + f._cancelled.sum()):
+    if error > 10 * slack * (size + np.abs(f._gains(chain.order())).sum() + f._cancelled.sum()):
         raise PrecisionError(f"Rounding in f keeps the mixture {error:.3g} away from x.")
     return [(float(weight / total), order) for weight, order in parts]
 

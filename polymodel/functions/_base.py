@@ -245,6 +245,11 @@ class SetFunction:
         block[order] = np.repeat(np.arange(len(cuts)), np.diff(cuts, prepend=0))
         return block
 
+    def _is_finite(self) -> bool:
+        """Tell whether every value is finite. One of two opposite orders cuts any given arc."""
+        order = np.arange(len(self._ground))
+        return bool(np.isfinite([self._gains(order), self._gains(order[::-1])]).all())
+
     def _require_region(self) -> None:
         if self._empty != 0:
             raise ValueError(
