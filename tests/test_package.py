@@ -23,6 +23,7 @@ LAYERS = [
     {"pyomo", "cvxpy", "queueing"},
     {"routing"},
     {"algorithms"},
+    {"minimisers"},
     {"functions"},
     {"kernels"},
 ]

@@ -5,10 +5,10 @@ import numpy as np
 from polymodel._arrays import totals
 from polymodel._inputs import show
 from polymodel._types import Bools, Floats, Ints
-from polymodel.algorithms._chain import Chain
-from polymodel.algorithms._minimisers import chain_of
 from polymodel.algorithms._program import Program
 from polymodel.errors import PolymodelError
+from polymodel.minimisers._chain import Chain
+from polymodel.minimisers._choose import chain_of
 
 #: The error allowed, relative to the terms of a sum and to all that comes before it.
 _OF_TERMS, _OF_PREFIX = 1e-9, 1e-13

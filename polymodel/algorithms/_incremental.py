@@ -11,8 +11,8 @@ import numpy as np
 
 from polymodel._run import current_run
 from polymodel._types import Ints
-from polymodel.algorithms._minimisers import chain_of
 from polymodel.algorithms._program import Grouping, Program
+from polymodel.minimisers._choose import chain_of
 
 Groups = list[list[int]]
 

@@ -11,13 +11,13 @@ import numpy as np
 from polymodel._inputs import show
 from polymodel._run import running
 from polymodel._types import Bools, Floats, Ints, Label
-from polymodel.algorithms._minimisers import chain_of
 from polymodel.algorithms._reduction import by_grouping
-from polymodel.algorithms._wolfe import WolfeChain
 from polymodel.errors import TimeLimitError
 from polymodel.functions._algebra import Minor, submodular
 from polymodel.functions._base import SetFunction, require_function
 from polymodel.functions._modular import Modular
+from polymodel.minimisers._choose import chain_of
+from polymodel.minimisers.wolfe._search import WolfeChain
 
 
 @dataclass(frozen=True)

@@ -7,13 +7,13 @@ import numpy as np
 from polymodel._arrays import totals
 from polymodel._run import current_run
 from polymodel._types import Floats, Ints
-from polymodel.algorithms._chain import Chain
-from polymodel.algorithms._corral import Corral
-from polymodel.algorithms._lockstep import Question, Search, lockstep
-from polymodel.algorithms._minimisers import chain_of
-from polymodel.algorithms._wolfe import WolfeChain
 from polymodel.errors import PrecisionError, TooLargeError
 from polymodel.functions._base import SetFunction
+from polymodel.minimisers._chain import Chain
+from polymodel.minimisers._choose import chain_of
+from polymodel.minimisers.wolfe._corral import Corral
+from polymodel.minimisers.wolfe._lockstep import Question, Search, lockstep
+from polymodel.minimisers.wolfe._search import WolfeChain
 
 Mixture = list[tuple[float, Ints]]
 

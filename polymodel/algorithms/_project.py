@@ -11,12 +11,12 @@ from polymodel._inputs import Ground
 from polymodel._run import current_run, running
 from polymodel._text import table
 from polymodel._types import Floats, Ints, Label, Vector
-from polymodel.algorithms._minimisers import chain_of
 from polymodel.algorithms._optimize import forgiving, read_program
 from polymodel.algorithms._program import Program
 from polymodel.algorithms._split import split
 from polymodel.errors import TimeLimitError
 from polymodel.functions._base import SetFunction, require_function
+from polymodel.minimisers._choose import chain_of
 
 
 @dataclass(frozen=True, eq=False)

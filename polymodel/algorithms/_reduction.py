@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from polymodel._precision import Steps
 from polymodel._rounding import small_size
 from polymodel._run import current_run
 from polymodel._types import Bools, Floats, Ints
@@ -66,6 +67,9 @@ class _Lifted(SetFunction):
     def _steps(self, order: Ints, cuts: Ints) -> Floats:
         return self._f._steps(order, cuts) + self._lift * np.diff(cuts > 0)
 
+    def _measure(self, order: Ints, cuts: Ints) -> Steps:
+        return self._f._measure(order, cuts).plus(Steps.of(self._lift * np.diff(cuts > 0)))
+
     @property
     def _epsilon(self) -> float:
         return self._f._epsilon
@@ -75,7 +79,7 @@ class _Lifted(SetFunction):
         return self._f._cancelled
 
     @cached_property
-    def _network(self) -> Network | None:
+    def _structure(self) -> Network | None:
         if self._f._network is None:
             return None
         n = len(self._ground)

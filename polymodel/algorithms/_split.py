@@ -10,9 +10,9 @@ import numpy as np
 
 from polymodel._arrays import by_group
 from polymodel._types import Floats, Ints
-from polymodel.algorithms._minimisers import chain_of
 from polymodel.algorithms._program import Grouping, Program
 from polymodel.errors import TimeLimitError
+from polymodel.minimisers._choose import chain_of
 
 
 def split(program: Program) -> Grouping:

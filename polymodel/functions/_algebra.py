@@ -2,17 +2,19 @@
 
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
 
 from polymodel._inputs import Ground, show
+from polymodel._precision import Steps
 from polymodel._types import Floats, Ints
 from polymodel.functions._base import SetFunction
 from polymodel.functions._modular import Modular
 from polymodel.functions._network import Network
 from polymodel.functions._of_sum import OfSum
+from polymodel.functions._structure import Structure
 
 
 class Sum(SetFunction):
@@ -34,6 +36,9 @@ class Sum(SetFunction):
     def _steps(self, order: Ints, cuts: Ints) -> Floats:
         with np.errstate(invalid="ignore"):
             return np.sum([part._steps(order, cuts) for part in self._parts], axis=0)
+
+    def _measure(self, order: Ints, cuts: Ints) -> Steps:
+        return reduce(Steps.plus, (part._measure(order, cuts) for part in self._parts))
 
     def _table(self) -> Floats:
         return np.sum([part._table() for part in self._parts], axis=0)
@@ -59,7 +64,9 @@ class Sum(SetFunction):
         return None if self._curved else self._modular_part
 
     @cached_property
-    def _network(self) -> Network | None:
+    def _structure(self) -> Structure | None:
+        if len(self._curved) == 1 and isinstance(curve := self._curved[0]._structure, OfSum):
+            return replace(curve, linear=curve.linear + self._sign * self._modular_part)
         networks = []
         for part in self._parts:
             if (network := part._network) is None:
@@ -68,12 +75,6 @@ class Sum(SetFunction):
                 network = replace(network, to_sink=network.from_source, from_source=network.to_sink)
             networks.append(network)
         return Network.sum(networks)
-
-    @cached_property
-    def _of_sum(self) -> OfSum | None:
-        if len(self._curved) != 1 or (curve := self._curved[0]._of_sum) is None:
-            return None
-        return replace(curve, linear=curve.linear + self._sign * self._modular_part)
 
     @property
     def _curved(self) -> list[SetFunction]:
@@ -113,6 +114,9 @@ class Scaled(_Derived):
     def _steps(self, order: Ints, cuts: Ints) -> Floats:
         return self._factor * self._f._steps(order, cuts)
 
+    def _measure(self, order: Ints, cuts: Ints) -> Steps:
+        return self._f._measure(order, cuts).times(self._factor)
+
     def _value(self, positions: Ints) -> float:
         return self._factor * self._f._value(positions) + 0.0
 
@@ -134,13 +138,9 @@ class Scaled(_Derived):
         return abs(self._factor) * self._f._cancelled
 
     @cached_property
-    def _network(self) -> Network | None:
-        network = self._f._network
-        return network if abs(self._factor) == 1 else network and network.scaled(abs(self._factor))
-
-    @cached_property
-    def _of_sum(self) -> OfSum | None:
-        return self._f._of_sum and self._f._of_sum.scaled(abs(self._factor))
+    def _structure(self) -> Structure | None:
+        structure, size = self._f._structure, abs(self._factor)
+        return structure if size == 1 else structure and structure.scaled(size)
 
 
 class Minor(_Derived):
@@ -154,8 +154,13 @@ class Minor(_Derived):
             f._require_finite(contracted, "f of the set to contract")
 
     def _steps(self, order: Ints, cuts: Ints) -> Floats:
-        order = np.append(self._contracted, self._kept[order])
-        return self._f._steps(order, len(self._contracted) + cuts)
+        return self._f._steps(*self._lifted(order, cuts))
+
+    def _measure(self, order: Ints, cuts: Ints) -> Steps:
+        return self._f._measure(*self._lifted(order, cuts))
+
+    def _lifted(self, order: Ints, cuts: Ints) -> tuple[Ints, Ints]:
+        return np.append(self._contracted, self._kept[order]), len(self._contracted) + cuts
 
     def _source(self, positions: Ints) -> tuple[SetFunction, Ints]:
         return self._f._source(np.append(self._contracted, self._kept[positions]))
@@ -169,12 +174,8 @@ class Minor(_Derived):
         return self._f._cancelled[self._kept]
 
     @cached_property
-    def _network(self) -> Network | None:
-        return self._f._network and self._f._network.minor(self._kept, self._contracted)
-
-    @cached_property
-    def _of_sum(self) -> OfSum | None:
-        return self._f._of_sum and self._f._of_sum.minor(self._kept, self._contracted)
+    def _structure(self) -> Structure | None:
+        return self._f._structure and self._f._structure.minor(self._kept, self._contracted)
 
 
 class Dual(_Derived):
@@ -185,8 +186,14 @@ class Dual(_Derived):
         f._require_finite(np.arange(len(f.ground)), "f of the whole ground set")
 
     def _steps(self, order: Ints, cuts: Ints) -> Floats:
+        return self._f._steps(*self._complements(order, cuts))[::-1]
+
+    def _measure(self, order: Ints, cuts: Ints) -> Steps:
+        return self._f._measure(*self._complements(order, cuts)).backwards()
+
+    def _complements(self, order: Ints, cuts: Ints) -> tuple[Ints, Ints]:
         backwards = np.append(self._others(order), order[cuts[0] :][::-1])
-        return self._f._steps(backwards, len(self._ground) - cuts[::-1])[::-1]
+        return backwards, len(self._ground) - cuts[::-1]
 
     def _table(self) -> Floats:
         table = self._f._table()
@@ -200,12 +207,8 @@ class Dual(_Derived):
         return self._f._cancelled
 
     @cached_property
-    def _network(self) -> Network | None:
-        return self._f._network and self._f._network.complement()
-
-    @cached_property
-    def _of_sum(self) -> OfSum | None:
-        return self._f._of_sum and self._f._of_sum.complement()
+    def _structure(self) -> Structure | None:
+        return self._f._structure and self._f._structure.complement()
 
 
 def scaled(f: SetFunction, factor: float) -> SetFunction:

@@ -5,18 +5,17 @@ import numbers
 from collections.abc import Iterable
 from decimal import Decimal
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from polymodel._arrays import totals
 from polymodel._inputs import Ground, number
+from polymodel._precision import Steps
 from polymodel._run import current_run
 from polymodel._types import Floats, Ints, Label
-
-if TYPE_CHECKING:
-    from polymodel.functions._network import Network
-    from polymodel.functions._of_sum import OfSum
+from polymodel.functions._network import Network
+from polymodel.functions._structure import Structure
 
 
 class SetFunction:
@@ -149,6 +148,12 @@ class SetFunction:
     def __deepcopy__(self, memo: dict[int, Any]) -> "SetFunction":
         return self
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Format 1 kept each kind of structure under a name of its own.
+        for structure in filter(None, [state.pop("_of_sum", None), state.pop("_network", None)]):
+            state["_structure"] = structure
+        self.__dict__.update(state)
+
     def __repr__(self) -> str:
         kind = "supermodular" if self.supermodular else "submodular"
         return f"<{type(self).__name__}: {kind}, {len(self._ground):,} elements>"
@@ -187,15 +192,16 @@ class SetFunction:
         return np.zeros(len(self._ground))
 
     @cached_property
-    def _network(self) -> "Network | None":
+    def _structure(self) -> Structure | None:
+        """The form that a faster minimiser can use, if f has one."""
         return None
 
-    @cached_property
-    def _of_sum(self) -> "OfSum | None":
-        return None
+    def _measure(self, order: Ints, cuts: Ints) -> Steps:
+        """Return `_steps` with their errors."""
+        return Steps.of(self._steps(order, cuts))
 
     def _chain(self) -> Any:
-        """Return a minimiser of the family's own, as a new `algorithms._chain.Chain`."""
+        """Return a minimiser of the family's own, as a new `minimisers._chain.Chain`."""
         return None
 
     def _check(self) -> None:
@@ -228,6 +234,11 @@ class SetFunction:
     def _sign(self) -> float:
         """The factor that makes f submodular."""
         return -1.0 if self.supermodular else 1.0
+
+    @property
+    def _network(self) -> Network | None:
+        """The structure, if it is a network."""
+        return self._structure if isinstance(self._structure, Network) else None
 
     def _vertex(self, order: Ints) -> Floats:
         vertex = np.empty(len(order))

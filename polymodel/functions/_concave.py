@@ -56,7 +56,7 @@ class _FunctionOfSum(SetFunction):
         return np.diff(self._shape(sums))
 
     @cached_property
-    def _of_sum(self) -> OfSum:
+    def _structure(self) -> OfSum:
         return OfSum(self._weights, np.zeros(len(self._weights)), self._shape, self._sign)
 
     def _check(self) -> None:

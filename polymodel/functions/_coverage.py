@@ -122,7 +122,7 @@ class Coverage(SetFunction):
         return table
 
     @cached_property
-    def _network(self) -> Network:
+    def _structure(self) -> Network:
         """An item is an inner node that its elements pull in, unless at most two cover it.
 
         Then the first pays for it, and the second has an arc to the first for when that is absent.

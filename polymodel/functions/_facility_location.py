@@ -48,7 +48,7 @@ class FacilityLocation(SetFunction):
         return totals(first, self._lead, len(cuts) + 1)[1:-1]
 
     @cached_property
-    def _network(self) -> Network:
+    def _structure(self) -> Network:
         """Each entry is an inner node, pulled in by its row and by the entry above it."""
         size = len(self._ground)
         entry = size + np.arange(len(self._row))

@@ -34,7 +34,7 @@ class GraphCut(SetFunction):
     (2.0, 1.0)
     """
 
-    _network: Network
+    _structure: Network
 
     def __init__(
         self, G: Any, ground: Iterable[Label] | None = None, capacity: Label | None = "capacity"
@@ -46,13 +46,13 @@ class GraphCut(SetFunction):
             elements = Ground(ground)
             members = graph.nodes.positions(elements.labels, "ground")
         super().__init__(elements)
-        self._network = graph.network(members)
+        self._structure = graph.network(members)
 
     def _steps(self, order: Ints, cuts: Ints) -> Floats:
-        return self._network.steps(self._blocks(order, cuts), len(cuts))[1:]
+        return self._structure.steps(self._blocks(order, cuts), len(cuts))[1:]
 
     def _table(self) -> Floats:
-        network, masks = self._network, np.arange(1 << len(self._ground))
+        network, masks = self._structure, np.arange(1 << len(self._ground))
         holds = [masks >> i & 1 > 0 for i in range(network.size)]
         table = np.zeros(len(masks))
         for held, capacity in zip(holds, network.to_sink, strict=True):

@@ -46,5 +46,5 @@ class Modular(SetFunction):
         return abs(self._weights)
 
     @cached_property
-    def _network(self) -> Network:
+    def _structure(self) -> Network:
         return Network.modular(self._sign * self._weights)

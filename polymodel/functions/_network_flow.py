@@ -39,7 +39,7 @@ class NetworkFlow(SetFunction):
     (2.0, 3.0)
     """
 
-    _network: Network
+    _structure: Network
 
     def __init__(
         self, G: Any, ground: Iterable[Label], sink: Label, capacity: Label | None = "capacity"
@@ -52,7 +52,7 @@ class NetworkFlow(SetFunction):
             raise ValueError(f"The sink {sink!r} is in ground. Leave it out.")
         # Each element is a node of its own with an unlimited arc to its place in the graph.
         inner = graph.network(np.delete(np.arange(len(graph.nodes)), target))
-        self._network = Network.of(
+        self._structure = Network.of(
             size,
             np.append(np.arange(size), size + inner.tail),
             size + np.append(sources - (sources > target), inner.head),
@@ -67,5 +67,5 @@ class NetworkFlow(SetFunction):
             )
 
     def _steps(self, order: Ints, cuts: Ints) -> Floats:
-        level = self._network.levels(self._blocks(order, cuts), len(cuts))
-        return self._network.steps(level, len(cuts))[1:]
+        level = self._structure.levels(self._blocks(order, cuts), len(cuts))
+        return self._structure.steps(level, len(cuts))[1:]

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from polymodel._inputs import Ground, floats, number, show
+from polymodel._precision import ARITHMETIC, PROMISED, SINGLE, Steps, rounding
 from polymodel._run import current_run
 from polymodel._types import Floats, Ints, Label
 from polymodel.functions._base import SetFunction
@@ -72,6 +73,13 @@ class Oracle(SetFunction):
         if self._gains_fn is None:
             return np.diff(self._prefix_values(order, cuts))
         return super()._steps(order, cuts)
+
+    def _measure(self, order: Ints, cuts: Ints) -> Steps:
+        steps = self._steps(order, cuts)
+        start = self._steps(order[: cuts[0]], np.array([0, cuts[0]]))
+        values = self._empty + np.cumsum(np.append(start, steps))
+        noise = rounding(values, SINGLE if self._single_precision else ARITHMETIC)
+        return Steps(steps, rounding(steps), noise, np.maximum(noise, PROMISED * np.abs(values)))
 
     def _gains(self, order: Ints) -> Floats:
         if self._gains_fn is None:

@@ -4,8 +4,8 @@ import numpy as np
 
 from polymodel._inputs import Ground
 from polymodel._types import Bools, Floats, Ints
-from polymodel.algorithms._chain import Chain
 from polymodel.functions._base import SetFunction
+from polymodel.minimisers._chain import Chain
 from polymodel.queueing._laws import Law
 from polymodel.queueing._slack import run_sums
 

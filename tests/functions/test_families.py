@@ -9,6 +9,7 @@ import pytest
 from hypothesis import given
 
 import polymodel as pm
+from polymodel.functions._of_sum import OfSum
 from tests.families import FAMILIES, make
 from tests.problems import generators, greedy_vertex
 from tests.reference import tabulate
@@ -38,7 +39,8 @@ def coverage_cut_and_modular():
 )
 def test_the_algebra_keeps_structure(derive):
     assert derive(coverage_cut_and_modular())._network is not None
-    assert derive(3 * pm.GaussianMAC([1, 2, 3, 4]) + pm.Modular([1, 0, 0, 1]))._of_sum is not None
+    f = derive(3 * pm.GaussianMAC([1, 2, 3, 4]) + pm.Modular([1, 0, 0, 1]))
+    assert isinstance(f._structure, OfSum)
 
 
 def test_a_sum_matches_labels_and_keeps_the_left_order():

@@ -6,16 +6,18 @@ from typing import Self
 import numpy as np
 
 from polymodel._types import Bools, Floats, Ints
-from polymodel.algorithms._chain import Chain
 from polymodel.functions._base import SetFunction
 from polymodel.functions._network import Network
+from polymodel.minimisers._chain import Chain
 
 
 class CutChain(Chain):
     """A chain that also knows the piece of each inner node of the network."""
 
-    def __init__(self, f: SetFunction, network: Network) -> None:
+    def __init__(self, f: SetFunction) -> None:
         super().__init__(f)
+        network = f._structure
+        assert isinstance(network, Network)
         self._network = network
         self._level: Ints = np.zeros(0, dtype=np.intp)
         self._minors: Network | None = None

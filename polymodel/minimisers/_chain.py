@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from polymodel._arrays import by_group
+from polymodel._precision import Steps
 from polymodel._run import current_run
 from polymodel._types import Bools, Floats, Ints
 from polymodel.functions._base import SetFunction
@@ -104,3 +105,7 @@ class Chain(ABC):
     def steps(self) -> Floats:
         """Return the value of each piece in its minor."""
         return self.f._steps(self.order(), np.append(0, np.cumsum(self.sizes())))
+
+    def measure(self) -> Steps:
+        """Return the same values with their errors."""
+        return self.f._measure(self.order(), np.append(0, np.cumsum(self.sizes())))

@@ -7,7 +7,7 @@ import numpy as np
 
 from polymodel._run import current_run
 from polymodel._types import Floats, Ints
-from polymodel.algorithms._chain import Chain
+from polymodel.minimisers._chain import Chain
 
 Outcome = TypeVar("Outcome")
 

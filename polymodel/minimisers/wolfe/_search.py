@@ -15,13 +15,13 @@ import numpy as np
 from polymodel._inputs import show
 from polymodel._run import current_run
 from polymodel._types import Bools, Floats, Ints
-from polymodel.algorithms._chain import Chain
-from polymodel.algorithms._descent import Descent
-from polymodel.algorithms._lockstep import Answer, Question, Search, lockstep
-from polymodel.algorithms._noise import Noise
 from polymodel.errors import PrecisionError
 from polymodel.functions._base import SetFunction
 from polymodel.functions._check import EXHAUSTIVE_UP_TO, compare
+from polymodel.minimisers._chain import Chain
+from polymodel.minimisers.wolfe._descent import Descent
+from polymodel.minimisers.wolfe._lockstep import Answer, Question, Search, lockstep
+from polymodel.minimisers.wolfe._noise import Noise
 
 #: How many times the noise is forgiven once the search can get no further.
 _FORGIVEN = 2.0**12

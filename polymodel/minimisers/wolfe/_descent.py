@@ -12,7 +12,7 @@ from itertools import pairwise
 import numpy as np
 
 from polymodel._types import Floats, Ints
-from polymodel.algorithms._corral import Corral
+from polymodel.minimisers.wolfe._corral import Corral
 
 #: The fewest passes that a partition must go unbeaten, and the fewest elements worth dividing.
 _PATIENCE = 16

@@ -7,20 +7,21 @@ import numpy as np
 from polymodel._arrays import by_group, running_sums, totals
 from polymodel._run import current_run
 from polymodel._types import Bools, Floats, Ints
-from polymodel.algorithms._chain import Chain
 from polymodel.functions._base import SetFunction
 from polymodel.functions._of_sum import OfSum
 from polymodel.kernels import _scan
 from polymodel.kernels._compile import prepared, worth_compiling
 from polymodel.kernels._scan import CEILING, FLOOR, LONE_FLOOR, ROUNDING, Offers, Spans
+from polymodel.minimisers._chain import Chain
 
 
 class SortingChain(Chain):
     """A chain whose pieces share one sort, and one call of the concave function a level."""
 
-    def __init__(self, f: SetFunction, structure: OfSum) -> None:
+    def __init__(self, f: SetFunction) -> None:
         super().__init__(f)
-        self._structure, self._cancelled = structure, f._cancelled
+        assert isinstance(f._structure, OfSum)
+        self._structure, self._cancelled = f._structure, f._cancelled
 
     def minimise(self, members: Ints, price: Floats) -> Bools:
         """Scan once, as a step at which exactly the elements forced in have reached a ceiling."""

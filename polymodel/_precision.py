@@ -1,0 +1,104 @@
+"""Rounding and noise: every rule for comparing inexact numbers, and the reason for each constant.
+
+*Rounding* is what floating point does to a number. *Noise* is any further error in the values of a
+function, as from an ill-conditioned matrix or a table with ten digits. The rules are these:
+
+1. Whole numbers are exact. Any other number is good to a few units in its last place.
+2. The error of a sum comes from its own terms, so data that is not in it cannot change its verdict.
+3. A function knows the error of its own values, and gives it with them, as `Steps`.
+4. Numbers that differ by less than their error are tied. That is an answer, and no failure.
+5. A check allows more than a decision does, so that it fails only on a real fault.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from polymodel._types import Bools, Floats
+
+#: The distance between neighbouring floats, relative to their size.
+EPSILON = 2.0**-52
+#: The relative error of a number that took a few operations to compute.
+ARITHMETIC = 16 * EPSILON
+#: That of a number that took hundreds, as a long sum or a user's bound may: about 13 digits.
+CALCULATION = 256 * EPSILON
+#: The 9 digits that the manual asks of a user's function, and to which answers are checked.
+PROMISED = 1e-8 / 2
+#: The relative error of a value that took a few operations in single precision.
+SINGLE = 4 * 2.0**-23
+#: The 6 digits to which two solvers, or a solver and a simulation, are expected to agree.
+AGREEMENT = 1e-6
+#: Up to here every whole number is a float.
+_EXACT_UP_TO = 2.0**53
+
+
+def whole(values: Floats) -> Bools:
+    """Mark the numbers that carry no rounding. Infinities are among them."""
+    return values == np.rint(values)
+
+
+def rounding(values: Floats, share: float = ARITHMETIC) -> Floats:
+    """Return the error that each number may carry: none if it is whole or infinite."""
+    size = np.abs(values)
+    return share * np.where(whole(size) & ((size <= _EXACT_UP_TO) | np.isinf(size)), 0.0, size)
+
+
+def exceeds(a: Floats | float, b: Floats | float, terms: Floats | float = 0.0) -> Bools:
+    """Mark where `a` is above `b` by more than rounding, in them and in the `terms` behind them."""
+    with np.errstate(invalid="ignore"):
+        size = np.maximum(np.minimum(np.abs(a), np.abs(b)), terms)
+        return np.greater(np.subtract(a, b), CALCULATION * np.where(np.isinf(size), 0.0, size))
+
+
+def tied(a: Floats | float, b: Floats | float, terms: Floats | float = 0.0) -> Bools:
+    """Mark where neither number exceeds the other."""
+    return ~(exceeds(a, b, terms) | exceeds(b, a, terms))
+
+
+class Steps(NamedTuple):
+    """How a function grows along a chain of sets, and how far that may be off.
+
+    The growth from one set to a later one is off by the rounding of each step between them, and by
+    the noise at both ends.
+    """
+
+    values: Floats  #: from each set to the next
+    rounding: Floats  #: of each of those steps
+    noise: Floats  #: of each set's value, as far as it is known
+    doubt: Floats  #: the most that this noise can be, if the function keeps its promise
+
+    @classmethod
+    def of(cls, values: Floats, errors: Floats | None = None) -> "Steps":
+        """Return steps that have no noise, and by default just the rounding of their size."""
+        none = np.zeros(len(values) + 1)
+        return cls(values, rounding(values) if errors is None else errors, none, none)
+
+    def errors(self, at_worst: bool = False) -> Floats:
+        """Return the error of each step: what is known, or `at_worst` what is promised."""
+        ends = self.doubt if at_worst else self.noise
+        return self.rounding + ends[:-1] + ends[1:]
+
+    def prefix_errors(self, at_worst: bool = False) -> Floats:
+        """Return the error of the growth from the first set to each set, itself included."""
+        ends = self.doubt if at_worst else self.noise
+        return np.append(0.0, np.cumsum(self.rounding) + ends[0] + ends[1:])
+
+    def plus(self, other: "Steps") -> "Steps":
+        """Return the steps of a sum of functions. What cancels in it leaves its error behind."""
+        with np.errstate(invalid="ignore"):
+            return Steps(*map(np.add, self, other))
+
+    def times(self, factor: float) -> "Steps":
+        """Return the steps of a multiple."""
+        values, size = factor * self.values, abs(factor)
+        errors = np.maximum(size * self.rounding, rounding(values))
+        return Steps(values, errors, size * self.noise, size * self.doubt)
+
+    def backwards(self) -> "Steps":
+        """Return the steps of the dual, along the complements."""
+        return Steps(*(part[::-1] for part in self))
+
+    def span(self, start: int, count: int) -> "Steps":
+        """Return `count` consecutive steps."""
+        steps, sets = slice(start, start + count), slice(start, start + count + 1)
+        return Steps(self.values[steps], self.rounding[steps], self.noise[sets], self.doubt[sets])

@@ -1,0 +1,1 @@
+"""Submodular minimisation: the chain of minors, and a method for each structure."""

@@ -1,0 +1,1 @@
+"""The Fujishige-Wolfe minimum-norm point, for a function with no structure."""
