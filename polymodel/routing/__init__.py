@@ -13,10 +13,10 @@ from polymodel.routing._cross_check import (
     reference_form,
     violation,
 )
-from polymodel.routing._expand import Expansion, Form, choose_form, expand
-from polymodel.routing._highs import check_highs_options
 from polymodel.routing._problem import STOPPED, Problem, Region, Result, Route, Status
 from polymodel.routing._solve import solve
+from polymodel.routing.analysis._expand import Expansion, Form, choose_form, expand
+from polymodel.routing.highs._session import check_highs_options
 
 __all__ = [
     "NO_GAP",

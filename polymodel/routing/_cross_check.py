@@ -7,9 +7,9 @@ import numpy as np
 from polymodel._types import Floats
 from polymodel.algorithms._minimize import most_violated
 from polymodel.functions._base import SetFunction
-from polymodel.routing._expand import EXPLICIT_AT_MOST, Form, choose_form
 from polymodel.routing._problem import Problem, Region
-from polymodel.routing._scaling import magnitudes, smallest
+from polymodel.routing.analysis._expand import EXPLICIT_AT_MOST, Form, choose_form
+from polymodel.routing.highs._scaling import magnitudes, smallest
 
 #: The relative difference in objective, and the relative violation, that still count as none.
 _AGREEMENT = 1e-6

@@ -10,16 +10,16 @@ from polymodel._run import current_run, running
 from polymodel._types import Floats
 from polymodel.algorithms._solution import Solution
 from polymodel.errors import PrecisionError, TimeLimitError, UnboundedError
-from polymodel.routing._bounds import Folded
-from polymodel.routing._choose import Choice, choose, explain, obstacle
-from polymodel.routing._detect import Spelled, find_regions
-from polymodel.routing._expand import choose_form, has_form
-from polymodel.routing._highs import Highs
-from polymodel.routing._linear import rounded
-from polymodel.routing._parts import Part, combine, join, split
 from polymodel.routing._problem import Outcome, Problem, Result, Route, naming
-from polymodel.routing._routes import by_grouping, by_highs
-from polymodel.routing._tidy import tidy
+from polymodel.routing.analysis._bounds import Folded
+from polymodel.routing.analysis._expand import choose_form, has_form
+from polymodel.routing.analysis._parts import Part, combine, join, split
+from polymodel.routing.analysis._subset_rows import Spelled, find_regions
+from polymodel.routing.analysis._validate import tidy
+from polymodel.routing.highs._linear import rounded
+from polymodel.routing.highs._session import Highs
+from polymodel.routing.routes._choose import Choice, choose, explain, obstacle
+from polymodel.routing.routes._general import by_grouping, by_highs
 
 _SLOWEST_FIRST: tuple[Route, ...] = ("generation", "compact", "explicit", "grouping")
 

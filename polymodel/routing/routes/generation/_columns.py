@@ -12,12 +12,12 @@ from scipy.sparse import csc_array, csr_array, eye_array, hstack, vstack
 
 from polymodel._types import Floats, Ints
 from polymodel.errors import InfeasibleError, TimeLimitError
-from polymodel.routing._block import Block, Optimum
-from polymodel.routing._highs import Highs, Start
-from polymodel.routing._linear import holds, solve_linear, stalled
-from polymodel.routing._links import Linked
 from polymodel.routing._problem import STOPPED, Outcome, Problem, Status
-from polymodel.routing._scaling import amounts, magnitudes, smallest
+from polymodel.routing.analysis._links import Linked
+from polymodel.routing.highs._linear import holds, solve_linear, stalled
+from polymodel.routing.highs._scaling import amounts, magnitudes, smallest
+from polymodel.routing.highs._session import Highs, Start
+from polymodel.routing.routes._grouping import Block, Optimum
 
 #: The relative gap to aim for, and the one to settle for when rounding stops all progress.
 _GAP = 1e-9

@@ -9,9 +9,9 @@ import numpy as np
 
 from polymodel._types import Floats
 from polymodel.errors import PrecisionError
-from polymodel.routing._bounds import SideBounds
 from polymodel.routing._problem import Problem, canonical, naming
-from polymodel.routing._scaling import magnitudes
+from polymodel.routing.analysis._bounds import SideBounds
+from polymodel.routing.highs._scaling import magnitudes
 
 #: An integer's coefficient is cut down when it is this many times a typical amount in its row,
 #: and refused when it is still this many times that.

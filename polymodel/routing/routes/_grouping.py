@@ -7,8 +7,8 @@ import numpy as np
 from polymodel._types import Floats, Ints
 from polymodel.algorithms import _optimize
 from polymodel.algorithms._solution import Solution
-from polymodel.routing._bounds import SideBounds
 from polymodel.routing._problem import Problem, Region, naming
+from polymodel.routing.analysis._bounds import SideBounds
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,18 +13,23 @@ from scipy.sparse import csr_array, eye_array
 
 from polymodel._types import Floats, Ints
 from polymodel.errors import PrecisionError, TimeLimitError
-from polymodel.routing._columns import generate_columns
-from polymodel.routing._cuts import Cuts, generate_cuts, prefix_values, sides
-from polymodel.routing._highs import Highs
-from polymodel.routing._linear import (
+from polymodel.routing._problem import STOPPED, Outcome, Problem, Status, naming, widened
+from polymodel.routing.analysis._links import master_rows
+from polymodel.routing.highs._linear import (
     rounded,
     solve_linear,
     stalled,
     unbounded_if_feasible,
     without_objective,
 )
-from polymodel.routing._links import master_rows
-from polymodel.routing._problem import STOPPED, Outcome, Problem, Status, naming, widened
+from polymodel.routing.highs._session import Highs
+from polymodel.routing.routes.generation._columns import generate_columns
+from polymodel.routing.routes.generation._cutting_planes import (
+    Cuts,
+    generate_cuts,
+    prefix_values,
+    sides,
+)
 
 #: Columns slow down with the rows of their master, and cuts with the size of a region. Columns
 #: measured faster up to this many rows, and wherever a region has this many elements for each.

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from polymodel.routing._expand import EXPLICIT_BY_CHOICE, choose_form
-from polymodel.routing._links import master_rows
 from polymodel.routing._problem import Problem, Region, Route
+from polymodel.routing.analysis._expand import EXPLICIT_BY_CHOICE, choose_form
+from polymodel.routing.analysis._links import master_rows
 
 #: A network takes the generation route when it has this many elements for each row of the master,
 #: up to so many rows. Anywhere else, HiGHS on the compact form measured faster.

@@ -6,14 +6,14 @@ import numpy as np
 
 from polymodel.algorithms._solution import Solution
 from polymodel.errors import InfeasibleError, UnboundedError
-from polymodel.routing._block import Block
-from polymodel.routing._expand import Form
-from polymodel.routing._generation import generate
-from polymodel.routing._highs import Highs
-from polymodel.routing._linear import solve_linear
 from polymodel.routing._problem import Outcome, Problem, Route
-from polymodel.routing._switches import tighten_switches
-from polymodel.routing._written import Written
+from polymodel.routing.analysis._expand import Form
+from polymodel.routing.analysis._reformulate import Written
+from polymodel.routing.analysis._switches import tighten_switches
+from polymodel.routing.highs._linear import solve_linear
+from polymodel.routing.highs._session import Highs
+from polymodel.routing.routes._grouping import Block
+from polymodel.routing.routes.generation._generate import generate
 
 #: With this many flow variables, the interior point method measured faster than the simplex.
 _INTERIOR_POINT_FROM = 2000

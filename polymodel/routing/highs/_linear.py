@@ -7,9 +7,9 @@ import numpy as np
 from polymodel._run import current_run
 from polymodel._types import Bools, Floats
 from polymodel.errors import PrecisionError
-from polymodel.routing._highs import TOLERANCE, Highs, HighsError, Start
 from polymodel.routing._problem import Outcome, Problem
-from polymodel.routing._scaling import Units, amounts, magnitudes
+from polymodel.routing.highs._scaling import Units, amounts, magnitudes
+from polymodel.routing.highs._session import TOLERANCE, Highs, HighsError, Start
 
 #: What a row may miss by, as a share of its own terms, and of the largest value anywhere.
 _RELATIVE = 1e-9

@@ -6,7 +6,8 @@ import pytest
 from scipy.optimize import linprog
 
 import polymodel as pm
-from polymodel.routing import _generation, solve
+from polymodel.routing import solve
+from polymodel.routing.routes.generation import _generate as _generation
 from tests.routing.models import INF, assert_right, coverage, model, random_model, reference, region
 
 

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.sparse import csr_array, eye_array, vstack
 
 from polymodel._types import Bools
-from polymodel.routing._bounds import implied_bounds
 from polymodel.routing._problem import Outcome, Problem, Region
+from polymodel.routing.analysis._bounds import implied_bounds
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,11 +13,11 @@ from polymodel._types import Bools, Floats, Ints
 from polymodel.algorithms._minimize import most_violated
 from polymodel.algorithms._project import project
 from polymodel.errors import UnboundedError
-from polymodel.routing._bounds import SideBounds
-from polymodel.routing._highs import Highs, Start
-from polymodel.routing._linear import solve_linear, unbounded_if_feasible, without_objective
 from polymodel.routing._problem import STOPPED, Outcome, Problem, Region, naming, widened
-from polymodel.routing._written import side_rows
+from polymodel.routing.analysis._bounds import SideBounds
+from polymodel.routing.analysis._reformulate import side_rows
+from polymodel.routing.highs._linear import solve_linear, unbounded_if_feasible, without_objective
+from polymodel.routing.highs._session import Highs, Start
 
 #: A set is broken, and worth a cut beside others, when it is over by this share of its values.
 _BROKEN = 1e-14

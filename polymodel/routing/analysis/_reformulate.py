@@ -8,9 +8,9 @@ from scipy.sparse import block_diag, csr_array, eye_array, vstack
 
 from polymodel._run import current_run
 from polymodel._types import Floats
-from polymodel.routing._bounds import SideBounds
-from polymodel.routing._expand import Expansion, Form, expand
 from polymodel.routing._problem import Outcome, Problem, Region, widened
+from polymodel.routing.analysis._bounds import SideBounds
+from polymodel.routing.analysis._expand import Expansion, Form, expand
 
 
 @dataclass(frozen=True, eq=False)

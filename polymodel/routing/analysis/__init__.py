@@ -1,0 +1,1 @@
+"""What a problem is, and the reductions that make a simpler one of it."""

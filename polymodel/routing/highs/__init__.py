@@ -1,0 +1,1 @@
+"""One session of HiGHS: scaling, running and checking."""

@@ -1,0 +1,1 @@
+"""The choice of a route, and the routes. Each solves one part of a problem."""
