@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array, hstack, vstack
@@ -103,50 +103,56 @@ class Problem:
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """What a route found.
+    """The answer to a problem, or to a part of one.
 
     Duals are d(objective)/d(bound) in the problem's own sense; integer problems have none.
     After a limit, `x` is the best feasible point, if there is one.
     """
 
     status: Status
-    route: Route
-    reason: str
-    objective: float | None = None
-    bound: float | None = None
     x: Floats | None = None
+    bound: float | None = None
     row_duals: Floats | None = None
     reduced_costs: Floats | None = None
+    #: With the duals, one for each region: what it charges for a unit of each element, so that
+    #: ``cost == matrix.T @ row_duals + reduced_costs + sum(region.matrix.T @ prices)``.
+    prices: tuple[Floats, ...] = ()
     #: One for each of the problem's regions: its solution, where grouping solved it.
     solutions: tuple[Solution | None, ...] = ()
     #: For an infeasible or unbounded problem, what is at fault, where that is known.
     message: str = ""
-    #: One for each of the problem's regions: the route that it took. `route` is the slowest.
-    routes: tuple[Route, ...] = ()
-    #: With the duals, one for each region: what it charges for a unit of each element, so that
-    #: ``cost == matrix.T @ row_duals + reduced_costs + sum(region.matrix.T @ prices)``.
-    prices: tuple[Floats, ...] = ()
     #: How many columns and cuts the generation route made.
     columns: int = 0
     cuts: int = 0
+    #: The rest is filled in for the whole problem. `route` is the slowest of the regions' `routes`.
+    objective: float | None = None
+    route: Route = "generic"
+    routes: tuple[Route, ...] = ()
+    reason: str = ""
+
+    def cut_to(self, problem: Problem) -> "Result":
+        """Return the result without the columns, rows and regions after those of `problem`."""
+        (height, width), count = problem.matrix.shape, len(problem.regions)
+        sizes = dict.fromkeys(["prices", "solutions", "routes"], count)
+        sizes |= {"x": width, "reduced_costs": width, "row_duals": height}
+        given = {name: value for name in sizes if (value := getattr(self, name)) is not None}
+        return replace(self, **{name: value[: sizes[name]] for name, value in given.items()})
 
 
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    """The answer to a part of a problem. Its fields mean what those of `Result` do.
+class Reduction(NamedTuple):
+    """A problem that stands for another, and the way from its result back to the other's.
 
-    The bound leaves out the objective's constant.
+    Every step that changes a model is a function from a problem to one of these. Steps chain:
+    ``Reduction(problem).apply(first).apply(second)``.
     """
 
-    status: Status
-    x: Floats | None = None
-    bound: float | None = None
-    row_duals: Floats | None = None
-    reduced_costs: Floats | None = None
-    prices: tuple[Floats, ...] = ()
-    message: str = ""
-    columns: int = 0
-    cuts: int = 0
+    problem: Problem
+    invert: Callable[[Result], Result] = lambda result: result
+
+    def apply(self, step: Callable[..., "Reduction"], *arguments: object) -> "Reduction":
+        """Return this reduction followed by ``step(self.problem, *arguments)``."""
+        problem, invert = step(self.problem, *arguments)
+        return Reduction(problem, lambda result: self.invert(invert(result)))
 
 
 def canonical(matrix: csr_array) -> csr_array:

@@ -1,4 +1,4 @@
-"""The way through the layer: tidy a problem, split it, solve each part, and join the answers."""
+"""The way through the layer: reduce a problem, split it, solve each part, and join the answers."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -8,20 +8,23 @@ import numpy as np
 
 from polymodel._run import current_run, running
 from polymodel._types import Floats
-from polymodel.algorithms._solution import Solution
 from polymodel.errors import PrecisionError, TimeLimitError, UnboundedError
-from polymodel.routing._problem import Outcome, Problem, Result, Route, naming
-from polymodel.routing.analysis._bounds import Folded
+from polymodel.routing._problem import Problem, Result, Route, naming
+from polymodel.routing.analysis._bounds import conflict, fold_bounds
 from polymodel.routing.analysis._expand import choose_form, has_form
 from polymodel.routing.analysis._parts import Part, combine, join, split
-from polymodel.routing.analysis._subset_rows import Spelled, find_regions
-from polymodel.routing.analysis._validate import tidy
+from polymodel.routing.analysis._subset_rows import find_regions
+from polymodel.routing.analysis._validate import validate
 from polymodel.routing.highs._linear import rounded
 from polymodel.routing.highs._session import Highs
 from polymodel.routing.routes._choose import Choice, choose, explain, obstacle
-from polymodel.routing.routes._general import by_grouping, by_highs
+from polymodel.routing.routes._general import by_highs
+from polymodel.routing.routes._grouping import by_grouping
 
 _SLOWEST_FIRST: tuple[Route, ...] = ("generation", "compact", "explicit", "grouping")
+#: The routes for a part with no region, tried in turn. One that does not apply returns None, and
+#: one that does sets the result's `route` and `reason`. The last always applies.
+_WITHOUT_REGION: tuple[Callable[[Problem, Highs], Result | None], ...] = (by_highs,)
 
 
 def solve(
@@ -51,14 +54,12 @@ def solve(
         highs = Highs(options, log)
         highs.check_options()
         forced = _known(route)
-        whole = tidy(problem)
+        reduction = validate(problem)
         # Rows written by hand have no compact form, and must not deny it to a declared region.
-        as_written = forced == "generic" or (forced == "compact" and problem.regions)
-        whole, spelled = (whole, []) if as_written else find_regions(whole)
-        folded = Folded.of(whole)
-        job = _Job(folded.problem, forced, highs)
-        result = job.run(folded.conflict(), check)
-    result = _for_original(result, problem, folded, spelled)
+        if not (forced == "generic" or (forced == "compact" and problem.regions)):
+            reduction = reduction.apply(find_regions)
+        reduced, invert = reduction.apply(fold_bounds)
+        result = invert(_Job(reduced, forced, highs).run(check))
     highs.say(f"polymodel: {result.status} by the {result.route} route. {result.reason}")
     if result.message:
         highs.say(f"polymodel: {result.message}")
@@ -80,9 +81,8 @@ class _Job:
             )
         self.problem, self.forced, self.highs = problem, forced, highs
         self.choices = [Choice("grouping")] * len(problem.regions)
-        self.solutions: list[Solution | None] = [None] * len(problem.regions)
-        self.outcomes: list[tuple[Part, Outcome]] = []
-        self.blocks: list[Part] = []
+        self.results: list[tuple[Part, Result]] = []
+        self.grouped: list[Part] = []
         self.others: list[Part] = []
         for part in split(problem):
             regions = part.problem.regions
@@ -93,9 +93,9 @@ class _Job:
             elif why := obstacle(regions[0], part.problem):
                 self._divert(part, why)
             else:
-                self.blocks.append(part)
+                self.grouped.append(part)
 
-    def run(self, conflict: str, check: bool) -> Result:
+    def run(self, check: bool) -> Result:
         """Solve the parts, quickest first, until one is infeasible or time is up."""
         try:
             for region in self.problem.regions:
@@ -103,9 +103,10 @@ class _Job:
                     region.function._require_region()
                     if check:
                         region.function._check()
-            verdict = Outcome("infeasible", message=conflict) if conflict else self._solve_parts()
+            fault = conflict(self.problem)
+            verdict = Result("infeasible", message=fault) if fault else self._solve_parts()
         except TimeLimitError:
-            verdict = Outcome("time_limit")
+            verdict = Result("time_limit")
         return self._result(verdict)
 
     def _divert(self, part: Part, why: str) -> None:
@@ -122,41 +123,44 @@ class _Job:
             self.choices[k] = Choice(route, reasons[route])
         self.others.append(part)
 
-    def _solve_parts(self) -> Outcome:
-        for part in self.blocks:
+    def _solve_parts(self) -> Result:
+        for part in self.grouped:
             current_run().tick()
-            if (outcome := self._group(part)).status == "infeasible":
-                return outcome
+            if (result := self._group(part)).status == "infeasible":
+                return result
         # Integer parts go as one, so that a time limit can leave a point for all of them.
         parts = [part for part in self.others if not part.problem.integer.any()]
         if integer := [part for part in self.others if part.problem.integer.any()]:
             parts.append(join(self.problem, integer))
         for part in parts:
-            outcome = self._hand_over(part)
-            self.outcomes.append((part, outcome))
-            if outcome.status == "infeasible":
-                return outcome
-        return combine(self.problem, self.outcomes)
+            result = self._hand_over(part)
+            self.results.append((part, result))
+            if result.status == "infeasible":
+                return result
+        return combine(self.problem, self.results)
 
-    def _group(self, part: Part) -> Outcome:
-        """Solve a block, or divert it if the answer does not stand for its integer variables."""
+    def _group(self, part: Part) -> Result:
+        """Solve a part by grouping, or divert it if the answer does not stand for its integers."""
         problem = part.problem
-        outcome, solution = by_grouping(problem)
-        if problem.integer.any() and outcome.status != "infeasible":
-            whole = None if outcome.x is None else rounded(problem, outcome.x)
+        result = by_grouping(problem)
+        if problem.integer.any() and result.status != "infeasible":
+            whole = None if result.x is None else rounded(problem, result.x)
             if whole is None:
-                self._divert(part, _not_integral(problem, outcome.x))
-                return outcome
-            outcome = replace(outcome, x=whole)
-        self.solutions[part.regions[0]] = solution
-        self.outcomes.append((part, outcome))
-        return outcome
+                self._divert(part, _not_integral(problem, result.x))
+                return result
+            result = replace(result, x=whole)
+        self.results.append((part, result))
+        return result
 
-    def _hand_over(self, part: Part) -> Outcome:
+    def _hand_over(self, part: Part) -> Result:
         """Solve a part by its routes. Where generation cannot, an expansion may still."""
+        if not part.regions and not self.forced:
+            return next(
+                filter(None, (route(part.problem, self.highs) for route in _WITHOUT_REGION))
+            )
         routes = [self.choices[k].route for k in part.regions]
         try:
-            return by_highs(part.problem, routes, self.highs)
+            return by_highs(part.problem, self.highs, routes)
         except (UnboundedError, PrecisionError) as error:
             regions = part.problem.regions
             expandable = all(has_form(region.function) for region in regions)
@@ -172,53 +176,32 @@ class _Job:
                 f"bound makes up for it. Give finite capacities or side bounds. {error}"
             ) from None
 
-    def _result(self, verdict: Outcome) -> Result:
+    def _result(self, verdict: Result) -> Result:
         problem, routes = self.problem, tuple(choice.route for choice in self.choices)
-        columns = sum(outcome.columns for _, outcome in self.outcomes)
-        cuts = sum(outcome.cuts for _, outcome in self.outcomes)
+        columns = sum(result.columns for _, result in self.results)
+        cuts = sum(result.cuts for _, result in self.results)
         route: Route = next((route for route in _SLOWEST_FIRST if route in routes), "generic")
-        if route == "generic":
-            asked = "The generic route was asked for" if self.forced else "The model has no region"
-            reason = f"{asked}, so it went straight to HiGHS."
-        else:
+        if routes:
             k = routes.index(route)
             reason = explain(problem.regions[k], self.choices[k], len(routes), columns, cuts)
+        elif self.results and (own := self.results[0][1]).reason:
+            route, reason = own.route, own.reason
+        else:
+            asked = "The generic route was asked for" if self.forced else "The model has no region"
+            reason = f"{asked}, so it went straight to HiGHS."
+        solved = {p.regions[0]: r.solutions[0] for p, r in self.results if r.solutions}
         optimal, x = verdict.status == "optimal", verdict.x
-        return Result(
-            status=verdict.status,
+        return replace(
+            verdict,
             route=route,
             reason=reason,
             objective=None if x is None else float(problem.cost @ x + problem.constant),
             bound=None if verdict.bound is None else float(verdict.bound + problem.constant),
-            x=x,
-            row_duals=verdict.row_duals,
-            reduced_costs=verdict.reduced_costs,
-            solutions=tuple(self.solutions) if optimal else (None,) * len(routes),
-            message=verdict.message,
+            solutions=tuple(solved.get(k) if optimal else None for k in range(len(routes))),
             routes=routes,
-            prices=verdict.prices,
             columns=columns,
             cuts=cuts,
         )
-
-
-def _for_original(
-    result: Result, problem: Problem, folded: Folded, spelled: list[Spelled]
-) -> Result:
-    """Give the duals back to the rows that became bounds or regions, and drop those regions."""
-    count = len(problem.regions)
-    if result.row_duals is not None and result.reduced_costs is not None:
-        row_duals, reduced_costs = folded.unfold(result.row_duals, result.reduced_costs)
-        for found, prices in zip(spelled, result.prices[count:], strict=True):
-            rows, duals = found.duals(prices, problem.maximize)
-            row_duals[rows] += duals
-        result = replace(result, row_duals=row_duals + 0.0, reduced_costs=reduced_costs + 0.0)
-    return replace(
-        result,
-        solutions=result.solutions[:count],
-        routes=result.routes[:count],
-        prices=result.prices[:count],
-    )
 
 
 def _known(route: str | None) -> Route | None:

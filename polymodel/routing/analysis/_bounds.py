@@ -3,9 +3,10 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.sparse import csr_array, eye_array
 
 from polymodel._types import Bools, Floats, Ints
-from polymodel.routing._problem import Problem, Region
+from polymodel.routing._problem import Problem, Reduction, Region, Result
 
 #: Two bounds are the same if they differ by this share of their size, or by what rounding leaves of
 #: a sum like 0.1 + 0.2 - 0.3. A row of constants alone is such a sum, often a longer one.
@@ -14,66 +15,52 @@ _DUST = 1e-15
 _ROW_DUST = 1e-13
 
 
-@dataclass(frozen=True, eq=False)
-class Folded:
-    """A problem whose rows of one variable have become bounds on that variable.
+def fold_bounds(problem: Problem) -> Reduction:
+    """Turn the rows of one variable into bounds, and give each bound's price back to its row.
 
-    Rows that bound nothing are gone, and so are the rows of no variable that hold.
+    On a tie a row sets the bound, and the first of several. Rows that bound nothing go, and so do
+    the rows of no variable that hold.
     """
+    matrix, row_lower, row_upper = problem.matrix, problem.row_lower, problem.row_upper
+    lengths = np.diff(matrix.indptr)
+    rows = np.flatnonzero(lengths == 1)
+    columns, slope = matrix.indices[matrix.indptr[rows]], matrix.data[matrix.indptr[rows]]
+    ends = row_lower[rows] / slope, row_upper[rows] / slope
+    lower, lower_row = _tightest(problem.lower, columns, np.where(slope > 0, *ends), rows)
+    upper, upper_row = _tightest(-problem.upper, columns, -np.where(slope < 0, *ends), rows)
+    lower, upper = _rounded_inward(lower, -upper, problem.integer)
+    upper = np.where(_tie(lower, upper), np.maximum(lower, upper), upper)
+    idle = (row_lower == -np.inf) & (row_upper == np.inf)
+    idle |= (lengths == 0) & (row_lower <= _ROW_DUST) & (row_upper >= -_ROW_DUST)
+    kept = np.flatnonzero((lengths != 1) & ~idle)
 
-    problem: Problem
-    #: For each row of the original, whether it is still a row.
-    kept: Bools
-    #: For each column, the original row that sets its lower and its upper bound, or -1.
-    lower_row: Ints
-    upper_row: Ints
-    #: For each original row of one variable, its coefficient.
-    slopes: Floats
+    def invert(result: Result) -> Result:
+        if result.row_duals is None or (reduced := result.reduced_costs) is None:
+            return result
+        owner = np.where(problem.sense * reduced > 0, lower_row, upper_row)
+        moved = (owner >= 0) & (reduced != 0)
+        duals = np.zeros(len(lengths))
+        duals[kept] = result.row_duals
+        duals[owner[moved]] = reduced[moved] / matrix.data[matrix.indptr[owner[moved]]]
+        return replace(result, row_duals=duals + 0.0, reduced_costs=np.where(moved, 0, reduced + 0))
 
-    @classmethod
-    def of(cls, problem: Problem) -> "Folded":
-        """Fold the rows of `problem`. On a tie a row sets the bound, and the first of several."""
-        matrix, row_lower, row_upper = problem.matrix, problem.row_lower, problem.row_upper
-        lengths = np.diff(matrix.indptr)
-        rows = np.flatnonzero(lengths == 1)
-        columns, slope = matrix.indices[matrix.indptr[rows]], matrix.data[matrix.indptr[rows]]
-        ends = row_lower[rows] / slope, row_upper[rows] / slope
-        lower, lower_row = _tightest(problem.lower, columns, np.where(slope > 0, *ends), rows)
-        upper, upper_row = _tightest(-problem.upper, columns, -np.where(slope < 0, *ends), rows)
-        lower, upper = _rounded_inward(lower, -upper, problem.integer)
-        upper = np.where(_tie(lower, upper), np.maximum(lower, upper), upper)
-        idle = (row_lower == -np.inf) & (row_upper == np.inf)
-        idle |= (lengths == 0) & (row_lower <= _ROW_DUST) & (row_upper >= -_ROW_DUST)
-        kept = (lengths != 1) & ~idle
-        slopes = np.ones(len(lengths))
-        slopes[rows] = slope
-        folded = replace(problem.only_rows(np.flatnonzero(kept)), lower=lower, upper=upper)
-        return cls(folded, kept, lower_row, upper_row, slopes)
+    return Reduction(replace(problem.only_rows(kept), lower=lower, upper=upper), invert)
 
-    def conflict(self) -> str:
-        """Name a variable or a row that no value can satisfy, if there is one."""
-        problem = self.problem
-        for j in np.flatnonzero(_crossed(problem.lower, problem.upper)).tolist():
-            kind = "an integer " if problem.integer[j] else ""
-            limits = _between(problem.lower[j], problem.upper[j])
-            return f"{problem.column_name(j)} cannot be {kind}{limits}."
-        constant = np.diff(problem.matrix.indptr) == 0
-        for i in np.flatnonzero(constant | _crossed(problem.row_lower, problem.row_upper)).tolist():
-            name, low, high = problem.row_name(i), problem.row_lower[i], problem.row_upper[i]
-            if constant[i]:
-                missed = max(low, -high)
-                return f"The constraint {name} depends on no variable, and fails by {missed:.12g}."
-            return f"The constraint {name} has terms whose sum cannot be {_between(low, high)}."
-        return ""
 
-    def unfold(self, row_duals: Floats, reduced_costs: Floats) -> tuple[Floats, Floats]:
-        """Return the duals of the original: the price of a bound goes to the row that set it."""
-        owner = np.where(self.problem.sense * reduced_costs > 0, self.lower_row, self.upper_row)
-        moved = (owner >= 0) & (reduced_costs != 0)
-        duals = np.zeros(len(self.kept))
-        duals[self.kept] = row_duals
-        duals[owner[moved]] = reduced_costs[moved] / self.slopes[owner[moved]]
-        return duals, np.where(moved, 0.0, reduced_costs)
+def conflict(problem: Problem) -> str:
+    """Name a variable or a row of a folded problem that no value can satisfy, if there is one."""
+    for j in np.flatnonzero(_crossed(problem.lower, problem.upper)).tolist():
+        kind = "an integer " if problem.integer[j] else ""
+        limits = _between(problem.lower[j], problem.upper[j])
+        return f"{problem.column_name(j)} cannot be {kind}{limits}."
+    constant = np.diff(problem.matrix.indptr) == 0
+    for i in np.flatnonzero(constant | _crossed(problem.row_lower, problem.row_upper)).tolist():
+        name, low, high = problem.row_name(i), problem.row_lower[i], problem.row_upper[i]
+        if constant[i]:
+            missed = max(low, -high)
+            return f"The constraint {name} depends on no variable, and fails by {missed:.12g}."
+        return f"The constraint {name} has terms whose sum cannot be {_between(low, high)}."
+    return ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +83,15 @@ class SideBounds:
             lower >= region.lower,
             upper <= region.upper,
         )
+
+
+def side_rows(region: Region, problem: Problem) -> tuple[csr_array, Floats, Floats]:
+    """Return rows on the elements for the side bounds that their variables' bounds do not imply."""
+    bounds = SideBounds.of(region, problem)
+    own = np.flatnonzero(~(bounds.lower_inherited & bounds.upper_inherited))
+    lower = np.where(bounds.lower_inherited, -np.inf, region.lower)
+    upper = np.where(bounds.upper_inherited, np.inf, region.upper)
+    return eye_array(len(region), format="csr")[own], lower[own], upper[own]
 
 
 def implied_bounds(region: Region, problem: Problem) -> tuple[Floats, Floats]:

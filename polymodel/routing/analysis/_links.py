@@ -1,54 +1,41 @@
-"""New columns for the elements that share a variable or have several, so that all are blocks."""
+"""New columns for the elements that share a variable or have several."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy.sparse import csr_array, eye_array, vstack
 
 from polymodel._types import Bools
-from polymodel.routing._problem import Outcome, Problem, Region
+from polymodel.routing._problem import Problem, Reduction, Region, Result
 from polymodel.routing.analysis._bounds import implied_bounds
 
 
-@dataclass(frozen=True, eq=False)
-class Linked:
-    """A problem in which every region is a block. A row ties each new column to its element."""
+def link(problem: Problem) -> Reduction:
+    """Give every element a column of its own, with a row that ties a new one to its variables.
 
-    problem: Problem
-    #: The elements that got a column, as rows over the original columns.
-    links: csr_array
+    A new column has the bounds that its variables imply, and their price goes back to them.
+    """
+    marks = _entangled(problem)
+    pairs = list(zip(problem.regions, marks, strict=True))
+    links = vstack([region.matrix[np.flatnonzero(mark)] for region, mark in pairs], "csr")
+    offset = np.concatenate([region.offset[mark] for region, mark in pairs])
+    bounds = np.hstack([np.array(implied_bounds(r, problem))[:, mark] for r, mark in pairs])
+    wider = problem.with_columns(*bounds).with_rows(
+        [links, -eye_array(len(offset), format="csr")], -offset, -offset
+    )
+    firsts = len(problem.cost) + np.cumsum([0, *(mark.sum() for mark in marks)])
+    regions = tuple(
+        _redirected(region, mark, first, len(wider.cost))
+        for (region, mark), first in zip(pairs, firsts, strict=False)
+    )
 
-    @classmethod
-    def of(cls, problem: Problem) -> "Linked":
-        """Link what must be linked. A new column has the bounds that its variables imply."""
-        regions, marks = problem.regions, _entangled(problem)
-        pairs = list(zip(regions, marks, strict=True))
-        links = vstack([region.matrix[np.flatnonzero(mark)] for region, mark in pairs], "csr")
-        offset = np.concatenate([region.offset[mark] for region, mark in pairs])
-        bounds = np.hstack([np.array(implied_bounds(r, problem))[:, mark] for r, mark in pairs])
-        wider = problem.with_columns(*bounds).with_rows(
-            [links, -eye_array(len(offset), format="csr")], -offset, -offset
-        )
-        firsts = len(problem.cost) + np.cumsum([0, *(mark.sum() for mark in marks)])
-        blocks = tuple(
-            _redirected(region, mark, first, len(wider.cost))
-            for (region, mark), first in zip(pairs, firsts, strict=False)
-        )
-        return cls(replace(wider, regions=blocks), links)
+    def invert(result: Result) -> Result:
+        if result.reduced_costs is not None:
+            own, inherited = np.split(result.reduced_costs, [len(problem.cost)])
+            result = replace(result, reduced_costs=own + inherited @ links)
+        return result.cut_to(problem)
 
-    def restore(self, outcome: Outcome) -> Outcome:
-        """Return the outcome of the original. A new column's bound price goes to its variables."""
-        count, width = self.links.shape
-        if outcome.x is not None:
-            outcome = replace(outcome, x=outcome.x[:width])
-        if outcome.row_duals is None or outcome.reduced_costs is None:
-            return outcome
-        own, inherited = np.split(outcome.reduced_costs, [width])
-        return replace(
-            outcome,
-            row_duals=outcome.row_duals[: len(outcome.row_duals) - count],
-            reduced_costs=own + inherited @ self.links,
-        )
+    return Reduction(replace(wider, regions=regions), invert)
 
 
 def master_rows(problem: Problem) -> int:

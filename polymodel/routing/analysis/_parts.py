@@ -7,7 +7,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from polymodel._types import Floats, Ints
-from polymodel.routing._problem import STOPPED, Outcome, Problem, canonical
+from polymodel.routing._problem import STOPPED, Problem, Result, canonical
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,31 +60,31 @@ def join(problem: Problem, parts: list[Part]) -> Part:
     )
 
 
-def combine(problem: Problem, answers: list[tuple[Part, Outcome]]) -> Outcome:
-    """Put together the outcomes of all the parts, none of which is infeasible."""
-    outcomes = [outcome for _, outcome in answers]
-    unbounded = [outcome for outcome in outcomes if outcome.status == "unbounded"]
-    stopped = [outcome for outcome in outcomes if outcome.status in STOPPED]
-    bounds = [outcome.bound for outcome in outcomes if outcome.bound is not None]
-    bound = sum(bounds) if len(bounds) == len(outcomes) else None
-    if any(outcome.x is None for outcome in stopped):
-        return Outcome(stopped[0].status, bound=bound, message=stopped[0].message)
+def combine(problem: Problem, answers: list[tuple[Part, Result]]) -> Result:
+    """Put together the results of all the parts, none of which is infeasible."""
+    results = [result for _, result in answers]
+    unbounded = [result for result in results if result.status == "unbounded"]
+    stopped = [result for result in results if result.status in STOPPED]
+    bounds = [result.bound for result in results if result.bound is not None]
+    bound = sum(bounds) if len(bounds) == len(results) else None
+    if any(result.x is None for result in stopped):
+        return Result(stopped[0].status, bound=bound, message=stopped[0].message)
     if unbounded:
         return unbounded[0]
     x, reduced_costs = np.zeros((2, len(problem.cost)))
-    for part, outcome in answers:
-        x[part.columns] = outcome.x
+    for part, result in answers:
+        x[part.columns] = result.x
     if stopped:
-        return Outcome(stopped[0].status, x, bound, message=stopped[0].message)
+        return Result(stopped[0].status, x, bound, message=stopped[0].message)
     if problem.integer.any():
-        return Outcome("optimal", x, bound)
+        return Result("optimal", x, bound)
     row_duals = np.zeros(len(problem.row_lower))
     prices: dict[int, Floats] = {}
-    for part, outcome in answers:
-        row_duals[part.rows], reduced_costs[part.columns] = outcome.row_duals, outcome.reduced_costs
-        prices.update(zip(part.regions, outcome.prices, strict=True))
+    for part, result in answers:
+        row_duals[part.rows], reduced_costs[part.columns] = result.row_duals, result.reduced_costs
+        prices.update(zip(part.regions, result.prices, strict=True))
     in_order = tuple(prices[k] for k in sorted(prices))
-    return Outcome("optimal", x, bound, row_duals, reduced_costs, in_order)
+    return Result("optimal", x, bound, row_duals, reduced_costs, in_order)
 
 
 def _members(labels: Ints, count: int) -> list[Ints]:

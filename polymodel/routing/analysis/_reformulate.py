@@ -1,79 +1,41 @@
 """A problem with regions written out as rows, and the way back to their prices."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import block_diag, csr_array, eye_array, vstack
+from scipy.sparse import block_diag, csr_array, vstack
 
 from polymodel._run import current_run
-from polymodel._types import Floats
-from polymodel.routing._problem import Outcome, Problem, Region, widened
-from polymodel.routing.analysis._bounds import SideBounds
+from polymodel.routing._problem import Problem, Reduction, Region, Result, widened
+from polymodel.routing.analysis._bounds import side_rows
 from polymodel.routing.analysis._expand import Expansion, Form, expand
 
 
-@dataclass(frozen=True, eq=False)
-class Written:
-    """A problem in which new rows and columns, after the old ones, stand for some regions."""
+def reformulate(problem: Problem, forms: Sequence[Form | None]) -> Reduction:
+    """Write out each region in its form, after the old rows and columns. None leaves a region."""
+    pairs = list(zip(problem.regions, forms, strict=True))
+    pieces = {
+        r: _with_side_bounds(expand(r.function, r.base, r.name, form), r, problem)
+        for r, form in pairs
+        if form is not None
+    }
+    if not pieces:
+        return Reduction(problem)
+    wider = _with_pieces(problem, list(pieces), list(pieces.values()))
+    others = (r for r, form in pairs if form is None)
+    regions = tuple(replace(r, matrix=widened(r.matrix, len(wider.cost))) for r in others)
+    elements = {r: piece.elements for r, piece in pieces.items()}
 
-    problem: Problem
-    original: Problem
-    #: The positions of the regions written, and then of those that remain.
-    order: list[int]
-    #: For each region written, its new rows as coefficients on its elements.
-    elements: list[csr_array]
+    def invert(result: Result) -> Result:
+        if result.row_duals is not None:
+            ends = np.cumsum([len(problem.row_lower), *(e.shape[0] for e in elements.values())])
+            duals, own = iter(np.split(result.row_duals, ends)[1:]), iter(result.prices)
+            prices = (next(duals) @ elements[r] if form else next(own) for r, form in pairs)
+            result = replace(result, prices=tuple(prices))
+        return result.cut_to(problem)
 
-    @classmethod
-    def of(cls, problem: Problem, forms: Sequence[Form | None]) -> "Written":
-        """Write out each region in its form. One whose form is None stays a region."""
-        chosen = {k: form for k, form in enumerate(forms) if form is not None}
-        others = [k for k in range(len(forms)) if k not in chosen]
-        regions = [problem.regions[k] for k in chosen]
-        pieces = [
-            _with_side_bounds(expand(r.function, r.base, r.name, form), r, problem)
-            for r, form in zip(regions, chosen.values(), strict=True)
-        ]
-        written = _with_pieces(problem, regions, pieces) if regions else problem
-        remaining = tuple(
-            replace(
-                problem.regions[k], matrix=widened(problem.regions[k].matrix, len(written.cost))
-            )
-            for k in others
-        )
-        elements = [piece.elements for piece in pieces]
-        return cls(replace(written, regions=remaining), problem, [*chosen, *others], elements)
-
-    def restore(self, outcome: Outcome) -> Outcome:
-        """Return the outcome of the original."""
-        height, width = self.original.matrix.shape
-        if outcome.x is not None:
-            outcome = replace(outcome, x=outcome.x[:width])
-        if outcome.row_duals is None or outcome.reduced_costs is None:
-            return outcome
-        ends = np.cumsum([height, *(rows.shape[0] for rows in self.elements)])
-        own, *duals = (
-            np.split(outcome.row_duals, ends[:-1]) if self.elements else [outcome.row_duals]
-        )
-        prices = [
-            *(y @ rows for y, rows in zip(duals, self.elements, strict=True)),
-            *outcome.prices,
-        ]
-        return replace(
-            outcome,
-            row_duals=own,
-            reduced_costs=outcome.reduced_costs[:width],
-            prices=tuple(prices[i] for i in np.argsort(self.order)),
-        )
-
-
-def side_rows(region: Region, problem: Problem) -> tuple[csr_array, Floats, Floats]:
-    """Return rows on the elements for the side bounds that their variables' bounds do not imply."""
-    bounds = SideBounds.of(region, problem)
-    own = np.flatnonzero(~(bounds.lower_inherited & bounds.upper_inherited))
-    lower = np.where(bounds.lower_inherited, -np.inf, region.lower)
-    upper = np.where(bounds.upper_inherited, np.inf, region.upper)
-    return eye_array(len(region), format="csr")[own], lower[own], upper[own]
+    return Reduction(replace(wider, regions=regions), invert)
 
 
 def _with_side_bounds(piece: Expansion, region: Region, problem: Problem) -> Expansion:

@@ -1,7 +1,7 @@
-"""Regions that a model spells out by hand, with a row for every subset."""
+"""Regions that a model writes by hand, with a row for every subset."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -10,33 +10,17 @@ from scipy.sparse.csgraph import connected_components
 from polymodel._inputs import Ground, show
 from polymodel._types import Floats, Ints
 from polymodel.functions._table import Table, broken_square
-from polymodel.routing._problem import Problem, Region
+from polymodel.routing._problem import Problem, Reduction, Region, Result
 
 _FEWEST = 3
 _MOST = 30
 
 
-@dataclass(frozen=True, eq=False)
-class Spelled:
-    """A region found among the rows."""
+def find_regions(problem: Problem) -> Reduction:
+    """Turn complete families of subset rows into further regions.
 
-    region: Region
-    #: For each non-empty subset, by bit mask less one, its row and the coefficient in that row.
-    rows: Ints
-    slopes: Floats
-
-    def duals(self, prices: Floats, maximize: bool) -> tuple[Ints, Floats]:
-        """Turn the prices of the elements into duals on the rows of a chain of subsets."""
-        dearest_first = maximize != self.region.function.supermodular
-        order = np.argsort(-prices if dearest_first else prices, kind="stable")
-        chain = np.cumsum(1 << order) - 1
-        return self.rows[chain], -np.diff(prices[order], append=0.0) / self.slopes[chain]
-
-
-def find_regions(problem: Problem) -> tuple[Problem, list[Spelled]]:
-    """Return the problem with its complete families of subset rows as further regions.
-
-    The rows stay in place, without the bounds that a region now stands for.
+    The rows stay in place, without the bounds that a region now stands for. The region's prices
+    come back as duals on the rows of a chain of subsets.
     """
     found = []
     lower, upper = problem.row_lower.copy(), problem.row_upper.copy()
@@ -51,14 +35,26 @@ def find_regions(problem: Problem) -> tuple[Problem, list[Spelled]]:
             values = np.append(0.0, (least if supermodular else most)[chosen])
             base = bool(least[chosen[-1]] == most[chosen[-1]])
             region = _region(problem, columns, values, supermodular, base)
-            found.append(Spelled(region, rows[chosen], slopes[chosen]))
+            found.append((region, rows[chosen], slopes[chosen]))
             from_above = (slopes[chosen] > 0) != supermodular
             upper[rows[chosen][from_above]], lower[rows[chosen][~from_above]] = np.inf, -np.inf
             if base:
                 lower[rows[chosen[-1]]], upper[rows[chosen[-1]]] = -np.inf, np.inf
             break
-    regions = (*problem.regions, *(spelled.region for spelled in found))
-    return replace(problem, row_lower=lower, row_upper=upper, regions=regions), found
+
+    def invert(result: Result) -> Result:
+        if result.row_duals is not None:
+            duals, own = result.row_duals.copy(), result.prices[len(problem.regions) :]
+            for (region, rows, slopes), prices in zip(found, own, strict=True):
+                dearest_first = problem.maximize != region.function.supermodular
+                order = np.argsort(-prices if dearest_first else prices, kind="stable")
+                chain = np.cumsum(1 << order) - 1  # the rows are in order of bit mask
+                duals[rows[chain]] -= np.diff(prices[order], append=0.0) / slopes[chain]
+            result = replace(result, row_duals=duals)
+        return result.cut_to(problem)
+
+    regions = (*problem.regions, *(region for region, _, _ in found))
+    return Reduction(replace(problem, row_lower=lower, row_upper=upper, regions=regions), invert)
 
 
 def _families(matrix: csr_array) -> Iterator[tuple[Ints, Ints, Ints]]:

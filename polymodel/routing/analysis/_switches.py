@@ -9,7 +9,7 @@ import numpy as np
 
 from polymodel._types import Floats
 from polymodel.errors import PrecisionError
-from polymodel.routing._problem import Problem, canonical, naming
+from polymodel.routing._problem import Problem, Reduction, canonical, naming
 from polymodel.routing.analysis._bounds import SideBounds
 from polymodel.routing.highs._scaling import magnitudes
 
@@ -19,7 +19,7 @@ _LOOSE = 1e3
 _TOO_LARGE = 1e10
 
 
-def tighten_switches(problem: Problem) -> Problem:
+def tighten_switches(problem: Problem) -> Reduction:
     """Return a problem with the same integer solutions, and no needlessly large switch."""
     matrix = problem.matrix.copy()
     lower, upper, amount = _reach(problem)
@@ -51,7 +51,8 @@ def tighten_switches(problem: Problem) -> Problem:
             f"{problem.column_name(int(column[k]))} drowns amounts near {typical[k]:.3g}. "
             "Use a smaller one, or give the other variables bounds."
         )
-    return replace(problem, matrix=canonical(matrix), row_upper=sides[0], row_lower=sides[1])
+    tight = replace(problem, matrix=canonical(matrix), row_upper=sides[0], row_lower=sides[1])
+    return Reduction(tight)
 
 
 def _reach(problem: Problem) -> tuple[Floats, Floats, float]:

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from polymodel._types import Bools
-from polymodel.routing._problem import Problem, canonical
+from polymodel.routing._problem import Problem, Reduction, canonical
 
 
-def tidy(problem: Problem) -> Problem:
+def validate(problem: Problem) -> Reduction:
     """Refuse numbers that mean nothing, and clear the matrices of stored zeros and repeats."""
     regions = tuple(replace(region, matrix=canonical(region.matrix)) for region in problem.regions)
     problem = replace(problem, matrix=canonical(problem.matrix), regions=regions)
@@ -29,7 +29,7 @@ def tidy(problem: Problem) -> Problem:
             raise ValueError(
                 f"The element {label!r} of {region.name} is not finite. Check its data."
             )
-    return problem
+    return Reduction(problem)
 
 
 def _odd_rows(matrix: csr_array) -> Bools:

@@ -7,7 +7,7 @@ import numpy as np
 from polymodel._run import current_run
 from polymodel._types import Bools, Floats
 from polymodel.errors import PrecisionError
-from polymodel.routing._problem import Outcome, Problem
+from polymodel.routing._problem import Problem, Result
 from polymodel.routing.highs._scaling import Units, amounts, magnitudes
 from polymodel.routing.highs._session import TOLERANCE, Highs, HighsError, Start
 
@@ -22,7 +22,7 @@ _ADVICE = (
 )
 
 
-def solve_linear(problem: Problem, highs: Highs, start: Start | None = None) -> Outcome:
+def solve_linear(problem: Problem, highs: Highs, start: Start | None = None) -> Result:
     """Solve the rows and columns of `problem`, leaving its regions aside.
 
     Raises
@@ -33,19 +33,19 @@ def solve_linear(problem: Problem, highs: Highs, start: Start | None = None) -> 
     if len(problem.cost) == 0:
         return _without_columns(problem)
     if current_run().remaining == 0:
-        return Outcome("time_limit")
+        return Result("time_limit")
     units = Units.of(problem)
     try:
-        outcome = _refine(problem, units, highs, start)
+        result = _refine(problem, units, highs, start)
     except HighsError as error:
-        outcome = _second_opinion(problem, units.coarse(problem) or units, highs, error)
+        result = _second_opinion(problem, units.coarse(problem) or units, highs, error)
     else:
-        if outcome.status in ("infeasible", "unbounded") and (coarse := units.coarse(problem)):
-            outcome = _second_opinion(problem, coarse, highs, None)
-    if outcome.status != "unbounded":
-        return outcome
+        if result.status in ("infeasible", "unbounded") and (coarse := units.coarse(problem)):
+            result = _second_opinion(problem, coarse, highs, None)
+    if result.status != "unbounded":
+        return result
     if not problem.cost.any():
-        return Outcome("infeasible")
+        return Result("infeasible")
     return unbounded_if_feasible(solve_linear(without_objective(problem), highs))
 
 
@@ -54,16 +54,17 @@ def without_objective(problem: Problem) -> Problem:
     return replace(problem, cost=np.zeros_like(problem.cost))
 
 
-def unbounded_if_feasible(search: Outcome) -> Outcome:
-    """Settle "infeasible or unbounded" by the outcome of a search for any feasible point."""
+def unbounded_if_feasible(search: Result) -> Result:
+    """Settle "infeasible or unbounded" by the result of a search for any feasible point."""
     status = "unbounded" if search.x is not None else search.status
-    return Outcome(status, columns=search.columns, cuts=search.cuts)
+    return Result(status, columns=search.columns, cuts=search.cuts)
 
 
 def holds(problem: Problem, x: Floats) -> bool:
     """Tell whether `x` meets the rows and bounds, as closely as any answer must."""
     units = Units.of(problem)
-    return _Check(units.apply(problem), units, x / units.columns, _ATTEMPTS[-1]).feasible()
+    scaled = units.apply(problem).problem
+    return _Check(scaled, units, x / units.columns, _ATTEMPTS[-1]).feasible()
 
 
 def rounded(problem: Problem, x: Floats) -> Floats | None:
@@ -80,7 +81,7 @@ def stalled(method: str) -> PrecisionError:
 
 def _second_opinion(
     problem: Problem, units: Units, highs: Highs, failure: HighsError | None
-) -> Outcome:
+) -> Result:
     if failure is not None:
         highs = highs.preferring(presolve="off", solver="choose")
     try:
@@ -93,24 +94,24 @@ def _second_opinion(
         ) from None
 
 
-def _refine(problem: Problem, units: Units, highs: Highs, start: Start | None) -> Outcome:
+def _refine(problem: Problem, units: Units, highs: Highs, start: Start | None) -> Result:
     """Solve, in ever finer units, until the answer passes the check."""
     for leniency in _ATTEMPTS:
-        scaled = units.apply(problem)
-        outcome = highs.in_unit(units.objective).run(scaled, start)
-        if outcome.x is None:
-            return units.restore(outcome)
-        x = np.where(problem.integer, outcome.x.round(), outcome.x)
+        scaled, invert = units.apply(problem)
+        result = highs.in_unit(units.objective).run(scaled, start)
+        if result.x is None:
+            return invert(result)
+        x = np.where(problem.integer, result.x.round(), result.x)
         x = np.clip(x, scaled.lower, scaled.upper) + 0.0
         check = _Check(scaled, units, x, leniency * highs.leniency)
         if not check.feasible() and problem.integer.any():
-            x = _polished(scaled, outcome.x, highs)
+            x = _polished(scaled, result.x, highs)
             check = _Check(scaled, units, x, leniency * highs.leniency)
-        if outcome.status != "optimal":
-            return units.restore(replace(outcome, x=x if check.feasible() else None))
-        if check.feasible() and check.optimal(outcome):
-            return units.restore(replace(outcome, x=x))
-        amount, price = (min(floor / TOLERANCE, 0.125) for floor in check.floors(outcome))
+        if result.status != "optimal":
+            return invert(replace(result, x=x if check.feasible() else None))
+        if check.feasible() and check.optimal(result):
+            return invert(replace(result, x=x))
+        amount, price = (min(floor / TOLERANCE, 0.125) for floor in check.floors(result))
         units = units.times(problem, amount, price)
         highs = highs.preferring(mip_feasibility_tolerance=1e-9)
     raise HighsError("its answer misses the constraints or the optimum by more than rounding")
@@ -144,11 +145,11 @@ class _Check:
         self.column_slack = leniency * (_RELATIVE * np.abs(x) + self.floor)
         self.row_slack = leniency * (_RELATIVE * (self.sizes @ np.abs(x)) + self.floor)
 
-    def floors(self, outcome: Outcome) -> tuple[float, float]:
+    def floors(self, result: Result) -> tuple[float, float]:
         """Return the errors in an amount and in a price that are too small to matter anywhere."""
-        if outcome.row_duals is None:
+        if result.row_duals is None:
             return self.floor, TOLERANCE
-        return self.floor, _floor(self.units.least_cost, outcome.row_duals)
+        return self.floor, _floor(self.units.least_cost, result.row_duals)
 
     def feasible(self) -> bool:
         problem = self.problem
@@ -156,12 +157,12 @@ class _Check:
             self.activity, problem.row_lower, problem.row_upper, self.row_slack
         )
 
-    def optimal(self, outcome: Outcome) -> bool:
+    def optimal(self, result: Result) -> bool:
         """Tell whether each price that matters is on a bound that is met. A MILP has no prices."""
-        problem, duals = self.problem, outcome.row_duals
+        problem, duals = self.problem, result.row_duals
         if duals is None or not problem.cost.any():
             return True
-        floor = self.floors(outcome)[1]
+        floor = self.floors(result)[1]
         reduced = problem.cost - duals @ problem.matrix
         noise = _RELATIVE * (np.abs(problem.cost) + np.abs(duals) @ self.sizes) + floor
         on_columns = problem.sense * reduced * (np.abs(reduced) > self.leniency * noise)
@@ -186,8 +187,8 @@ def _met(prices: Floats, values: Floats, lower: Floats, upper: Floats, slack: Fl
     return ((prices <= 0) | (values <= lower + slack)) & ((prices >= 0) | (values >= upper - slack))
 
 
-def _without_columns(problem: Problem) -> Outcome:
+def _without_columns(problem: Problem) -> Result:
     nothing, zeros = np.zeros(0), np.zeros(len(problem.row_lower))
     if _within(zeros, problem.row_lower, problem.row_upper, zeros):
-        return Outcome("optimal", nothing, 0.0, zeros, nothing)
-    return Outcome("infeasible")
+        return Result("optimal", nothing, 0.0, zeros, nothing)
+    return Result("infeasible")

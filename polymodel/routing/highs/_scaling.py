@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from polymodel._types import Floats
-from polymodel.routing._problem import Outcome, Problem
+from polymodel.routing._problem import Problem, Reduction, Result
 
 #: A number this much smaller than its neighbours is taken for what rounding left of a zero,
 #: unless it is of an everyday size: then the neighbours more likely mean "no limit".
@@ -34,7 +34,7 @@ class Units:
     def of(cls, problem: Problem) -> "Units":
         """Balance the matrix, then bring the bounds and the costs near 1."""
         balanced = cls(*_balance(problem), 1.0)
-        sizes = amounts(balanced.apply(problem))
+        sizes = amounts(balanced.apply(problem).problem)
         units = replace(balanced, least_amount=smallest(sizes)).times(problem, _unit(sizes), 1.0)
         costs = magnitudes(problem.cost * units.columns / _unit(sizes)) * _unit(sizes)
         return replace(units, objective=_unit(costs), least_cost=smallest(costs) / _unit(costs))
@@ -55,18 +55,18 @@ class Units:
 
     def coarse(self, problem: Problem) -> "Units | None":
         """Return units in which rounding in the largest numbers is harmless, if these are not."""
-        scaled = self.apply(problem)
+        scaled = self.apply(problem).problem
         amount, price = (
             max(1.0, sizes.max(initial=0.0) / _LARGEST_SAFE)
             for sizes in (amounts(scaled), magnitudes(scaled.cost))
         )
         return self.times(problem, amount, price) if max(amount, price) > 1 else None
 
-    def apply(self, problem: Problem) -> Problem:
+    def apply(self, problem: Problem) -> Reduction:
         """Return `problem` in these units."""
         matrix = problem.matrix
         data = matrix.data * self.columns[matrix.indices] / self.rows.repeat(np.diff(matrix.indptr))
-        return replace(
+        scaled = replace(
             problem,
             cost=problem.cost * self.columns / self.objective,
             lower=problem.lower / self.columns,
@@ -75,20 +75,17 @@ class Units:
             row_lower=problem.row_lower / self.rows,
             row_upper=problem.row_upper / self.rows,
         )
+        return Reduction(scaled, self._invert)
 
-    def restore(self, outcome: Outcome) -> Outcome:
-        """Return an outcome found in these units in the problem's own."""
-        if outcome.x is not None:
-            outcome = replace(outcome, x=outcome.x * self.columns)
-        if outcome.bound is not None:
-            outcome = replace(outcome, bound=outcome.bound * self.objective)
-        if outcome.row_duals is None or outcome.reduced_costs is None:
-            return outcome
-        return replace(
-            outcome,
-            row_duals=outcome.row_duals * self.objective / self.rows,
-            reduced_costs=outcome.reduced_costs * self.objective / self.columns,
-        )
+    def _invert(self, result: Result) -> Result:
+        units = {
+            "x": self.columns,
+            "bound": self.objective,
+            "row_duals": self.objective / self.rows,
+        }
+        units["reduced_costs"] = self.objective / self.columns
+        given = {name: value for name in units if (value := getattr(result, name)) is not None}
+        return replace(result, **{name: value * units[name] for name, value in given.items()})
 
 
 def magnitudes(*arrays: Floats) -> Floats:

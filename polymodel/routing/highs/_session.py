@@ -15,7 +15,7 @@ import numpy as np
 
 from polymodel._run import current_run
 from polymodel._types import Bools
-from polymodel.routing._problem import Outcome, Problem, Status
+from polymodel.routing._problem import Problem, Result, Status
 
 #: The relative gap at which an integer solution counts as optimal. HiGHS's own is 1e-4.
 MIP_GAP = 1e-7
@@ -134,13 +134,13 @@ class Highs:
         asked = [float(v) for name, v in self.options.items() if name.endswith("_tolerance")]
         return max([TOLERANCE, *asked]) / TOLERANCE
 
-    def run(self, problem: Problem, start: Start | None = None) -> Outcome:
+    def run(self, problem: Problem, start: Start | None = None) -> Result:
         """Solve the rows and columns of `problem` just as they are.
 
         ``"unbounded"`` may also mean infeasible.
         """
         if current_run().remaining == 0:
-            return Outcome("time_limit")
+            return Result("time_limit")
         solver = self._configured()
         news: SimpleQueue[_News] = SimpleQueue()
         if self.log is not None:
@@ -152,7 +152,7 @@ class Highs:
         if start is not None and start.basis is not None:
             solver.setBasis(start.fitted(*problem.matrix.shape))
         if not self._wait_for(solver, news):
-            return Outcome("time_limit")
+            return Result("time_limit")
         if start is not None:
             basis = solver.getBasis()
             start.basis = basis if basis.valid else None
@@ -247,22 +247,22 @@ def _load(solver: Any, problem: Problem) -> None:
         raise HighsError("it refused the numbers")
 
 
-def _read(solver: Any, problem: Problem) -> Outcome:
+def _read(solver: Any, problem: Problem) -> Result:
     verdict = solver.getModelStatus()
     said = solver.modelStatusToString(verdict).lower()
     if verdict not in _STATUSES:
         raise HighsError(f"it ended with the status {said!r}")
     status = _STATUSES[verdict]
     if status in ("infeasible", "unbounded"):
-        return Outcome(status)
+        return Result(status)
     info, solution = solver.getInfo(), solver.getSolution()
     feasible = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
     x = np.array(solution.col_value) if feasible or status == "optimal" else None
     message = "" if verdict in (_Model.kOptimal, _Model.kTimeLimit) else f"HiGHS stopped: {said}."
     if problem.integer.any():
         bound = info.mip_dual_bound if math.isfinite(info.mip_dual_bound) else None
-        return Outcome(status, x, bound, message=message)
+        return Result(status, x, bound, message=message)
     if status != "optimal":
-        return Outcome(status, x, message=message)
+        return Result(status, x, message=message)
     duals = np.array(solution.row_dual), np.array(solution.col_dual)
-    return Outcome(status, x, info.objective_function_value, *duals)
+    return Result(status, x, info.objective_function_value, *duals)

@@ -12,12 +12,12 @@ from scipy.sparse import csc_array, csr_array, eye_array, hstack, vstack
 
 from polymodel._types import Floats, Ints
 from polymodel.errors import InfeasibleError, TimeLimitError
-from polymodel.routing._problem import STOPPED, Outcome, Problem, Status
-from polymodel.routing.analysis._links import Linked
+from polymodel.routing._problem import STOPPED, Problem, Result, Status
+from polymodel.routing.analysis._links import link
 from polymodel.routing.highs._linear import holds, solve_linear, stalled
 from polymodel.routing.highs._scaling import amounts, magnitudes, smallest
 from polymodel.routing.highs._session import Highs, Start
-from polymodel.routing.routes._grouping import Block, Optimum
+from polymodel.routing.routes._grouping import Proposal, Subproblem
 
 #: The relative gap to aim for, and the one to settle for when rounding stops all progress.
 _GAP = 1e-9
@@ -47,13 +47,13 @@ class _Proof:
     bound: float
     size: float
     prices: _Prices
-    optima: list[Optimum]
+    proposals: list[Proposal]
 
 
 class _Pool:
     """The points found so far, each with its block and its column in the coupling rows."""
 
-    def __init__(self, blocks: list[Block], matrix: csr_array) -> None:
+    def __init__(self, blocks: list[Subproblem], matrix: csr_array) -> None:
         self.blocks = blocks
         by_column = matrix.tocsc()
         self.couplings = [by_column[:, block.columns] for block in blocks]
@@ -118,13 +118,13 @@ class _Master:
     def minimize(self, enough: float = -np.inf, hopeless: float = np.inf) -> Status:
         """Run to the optimum, or until the value is `enough` or the bound is `hopeless`."""
         while True:
-            outcome = solve_linear(self._restricted(), self._exact, self._start)
-            if outcome.status != "optimal":
-                return outcome.status
-            self._keep(outcome)
+            result = solve_linear(self._restricted(), self._exact, self._start)
+            if result.status != "optimal":
+                return result.status
+            self._keep(result)
             if self.value <= enough:
                 return "optimal"
-            grew = self._extend(outcome)
+            grew = self._extend(result)
             assert self.proof is not None
             if self.gap <= _GAP or self.proof.bound >= hopeless or not grew:
                 return "optimal"
@@ -160,31 +160,31 @@ class _Master:
             row_upper=np.append(problem.row_upper, ones),
         )
 
-    def _keep(self, outcome: Outcome) -> None:
-        assert outcome.x is not None
+    def _keep(self, result: Result) -> None:
+        assert result.x is not None
         x = np.zeros(len(self.problem.cost))
-        x[self._free] = outcome.x[: len(self._free)]
-        self.pool.mix(outcome.x[len(self._free) :], x)
+        x[self._free] = result.x[: len(self._free)]
+        self.pool.mix(result.x[len(self._free) :], x)
         self.x = np.clip(x, self.problem.lower, self.problem.upper)
 
-    def _extend(self, outcome: Outcome) -> bool:
+    def _extend(self, result: Result) -> bool:
         """Find points that the master can use, at damped prices first and then at its own."""
-        assert outcome.row_duals is not None
-        assert outcome.reduced_costs is not None
-        rows, tolls = np.split(outcome.row_duals, [len(self.problem.row_lower)])
-        own = _Prices(rows, outcome.reduced_costs[: len(self._free)], self.value - tolls.sum())
+        assert result.row_duals is not None
+        assert result.reduced_costs is not None
+        rows, tolls = np.split(result.row_duals, [len(self.problem.row_lower)])
+        own = _Prices(rows, result.reduced_costs[: len(self._free)], self.value - tolls.sum())
         reduced = self.problem.cost - rows @ self.problem.matrix
         for damping in (self._damping, 0.0) if self.proof and self._damping else (0.0,):
             proof = self._price(own.toward(self.proof.prices, damping) if self.proof else own)
             if self.proof is None or proof.bound >= self.proof.bound:
                 self.proof = proof
-            pairs = zip(self.pool.blocks, proof.optima, strict=True)
-            costs = np.array([reduced[block.columns] @ optimum.x for block, optimum in pairs])
+            pairs = zip(self.pool.blocks, proof.proposals, strict=True)
+            costs = np.array([reduced[block.columns] @ proposal.x for block, proposal in pairs])
             # Damp less while the bound still rises toward the master's prices, and more if not.
             rising = own.value + costs.sum() > proof.bound
             self._damping = max(damping - 0.1, 0.0) if rising else 0.1 + 0.9 * self._damping
             better = np.flatnonzero(costs < tolls - 1e-3 * _GAP * self._size).tolist()
-            if self.pool.add({k: proof.optima[k].x for k in better}):
+            if self.pool.add({k: proof.proposals[k].x for k in better}):
                 return True
         return False
 
@@ -192,13 +192,13 @@ class _Master:
         problem = self.problem
         reduced = problem.cost - prices.rows @ problem.matrix
         terms = np.abs(problem.cost) + np.abs(prices.rows) @ abs(problem.matrix)
-        bound, size, optima = prices.value, 0.0, []
+        bound, size, proposals = prices.value, 0.0, []
         for block in self.pool.blocks:
             cost = block.bounded(reduced[block.columns])
-            optima.append(block.solve(cost, maximize=False))
-            bound += float(cost @ optima[-1].x)
-            size += float(terms[block.columns] @ np.abs(optima[-1].x))
-        return _Proof(bound, size, prices, optima)
+            proposals.append(block.solve(cost, maximize=False))
+            bound += float(cost @ proposals[-1].x)
+            size += float(terms[block.columns] @ np.abs(proposals[-1].x))
+        return _Proof(bound, size, prices, proposals)
 
     def _report(self) -> None:
         count = len(self.pool.points)
@@ -211,26 +211,26 @@ class _Master:
         assert proof is not None
         reduced = np.zeros(len(self.problem.cost))
         reduced[self._free] = proof.prices.free
-        for block, optimum in zip(self.pool.blocks, proof.optima, strict=True):
-            reduced[block.columns] = optimum.reduced_costs
-        return proof.prices.rows, reduced, [optimum.prices for optimum in proof.optima]
+        for block, proposal in zip(self.pool.blocks, proof.proposals, strict=True):
+            reduced[block.columns] = proposal.reduced_costs
+        return proof.prices.rows, reduced, [proposal.prices for proposal in proof.proposals]
 
 
-def generate_columns(problem: Problem, highs: Highs) -> tuple[Outcome, list[Ints]]:
+def generate_columns(problem: Problem, highs: Highs) -> tuple[Result, list[Ints]]:
     """Solve a problem without integers, whatever its regions' functions.
 
-    Also return, for each region, an order of the elements whose prefixes prove the outcome: the
+    Also return, for each region, an order of the elements whose prefixes prove the result: the
     problem has the same optimum, or is infeasible still, with those subset constraints alone.
     """
-    linked = Linked.of(problem)
+    linked = link(problem)
     minimization = replace(linked.problem, cost=problem.sense * linked.problem.cost, maximize=False)
-    blocks = [Block(region, minimization) for region in minimization.regions]
+    blocks = [Subproblem(region, minimization) for region in minimization.regions]
     pool = _Pool(blocks, minimization.matrix)
     try:
         first = [b.solve(b.bounded(minimization.cost[b.columns]), False) for b in blocks]
     except InfeasibleError as error:
-        return Outcome("infeasible", message=str(error)), []
-    pool.add({k: optimum.x for k, optimum in enumerate(first)})
+        return Result("infeasible", message=str(error)), []
+    pool.add({k: proposal.x for k, proposal in enumerate(first)})
     master = search = _Master(minimization, pool, highs)
     try:
         status = master.minimize()
@@ -241,23 +241,23 @@ def generate_columns(problem: Problem, highs: Highs) -> tuple[Outcome, list[Ints
     except TimeLimitError:
         status = "time_limit"
     proof = master.proof or search.proof
-    orders = [optimum.order for optimum in proof.optima] if proof else []
-    outcome = _conclude(master, status, problem.sense)
-    return linked.restore(replace(outcome, columns=len(pool.points))), orders
+    orders = [proposal.order for proposal in proof.proposals] if proof else []
+    result = _conclude(master, status, problem.sense)
+    return linked.invert(replace(result, columns=len(pool.points))), orders
 
 
-def _conclude(master: _Master, status: Status, sense: float) -> Outcome:
+def _conclude(master: _Master, status: Status, sense: float) -> Result:
     if status in ("infeasible", "unbounded"):
-        return Outcome(status)
+        return Result(status)
     bound = sense * min(master.proof.bound, master.value) if master.proof else None
     feasible = master.x is not None and holds(master.problem, master.x)
     if status in STOPPED:
-        return Outcome(status, master.x if feasible else None, bound)
+        return Result(status, master.x if feasible else None, bound)
     if not feasible or abs(master.gap) > _GAP_AT_WORST:
         raise stalled("column generation")
     rows, reduced, prices = master.duals()
     signed = tuple(sense * price for price in prices)
-    return Outcome(status, master.x, bound, sense * rows, sense * reduced, signed)
+    return Result(status, master.x, bound, sense * rows, sense * reduced, signed)
 
 
 def _elastic(problem: Problem, pool: _Pool) -> Problem:

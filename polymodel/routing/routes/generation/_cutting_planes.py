@@ -13,9 +13,8 @@ from polymodel._types import Bools, Floats, Ints
 from polymodel.algorithms._minimize import most_violated
 from polymodel.algorithms._project import project
 from polymodel.errors import UnboundedError
-from polymodel.routing._problem import STOPPED, Outcome, Problem, Region, naming, widened
-from polymodel.routing.analysis._bounds import SideBounds
-from polymodel.routing.analysis._reformulate import side_rows
+from polymodel.routing._problem import STOPPED, Problem, Region, Result, naming, widened
+from polymodel.routing.analysis._bounds import SideBounds, side_rows
 from polymodel.routing.highs._linear import solve_linear, unbounded_if_feasible, without_objective
 from polymodel.routing.highs._session import Highs, Start
 
@@ -28,7 +27,7 @@ _PER_FAMILY = 30
 _LATEST = 0.2
 
 
-class Cuts:
+class CutPool:
     """The rows known so far, on the elements of all the regions end to end."""
 
     def __init__(self, problem: Problem) -> None:
@@ -133,13 +132,13 @@ class Cuts:
         return True
 
 
-def generate_cuts(problem: Problem, highs: Highs, cuts: Cuts, prune: bool = True) -> Outcome:
+def generate_cuts(problem: Problem, highs: Highs, cuts: CutPool, prune: bool = True) -> Result:
     """Solve a problem without integers, adding to `cuts` until its point is in every region."""
     start, mean, proved = Start(), None, -np.inf
     height = len(problem.row_lower)
     exact = highs.quiet().preferring(primal_feasibility_tolerance=1e-9)
-    while (outcome := solve_linear(cuts.model(problem), exact, start)).status == "optimal":
-        x, duals, bound = outcome.x, outcome.row_duals, outcome.bound
+    while (result := solve_linear(cuts.model(problem), exact, start)).status == "optimal":
+        x, duals, bound = result.x, result.row_duals, result.bound
         assert x is not None
         assert duals is not None
         assert bound is not None
@@ -150,15 +149,15 @@ def generate_cuts(problem: Problem, highs: Highs, cuts: Cuts, prune: bool = True
         mean = x if mean is None else mean + _LATEST * (x - mean)
         if not cuts.separate(x, toward=mean):
             prices = cuts.prices(duals[height:])
-            return replace(outcome, row_duals=duals[:height], prices=prices, cuts=cuts.made)
+            return replace(result, row_duals=duals[:height], prices=prices, cuts=cuts.made)
         highs.say(f"  {cuts.made:6} cuts, bound {bound:.10g}")
-    if outcome.status == "unbounded" and cuts.endless:
+    if result.status == "unbounded" and cuts.endless:
         raise UnboundedError(f"{cuts.endless} is infinite on some sets.", None)
-    if outcome.status == "unbounded":
+    if result.status == "unbounded":
         return unbounded_if_feasible(generate_cuts(without_objective(problem), highs, cuts))
-    known = outcome.status in STOPPED and proved > -np.inf
+    known = result.status in STOPPED and proved > -np.inf
     bound = problem.sense * proved if known else None
-    return Outcome(outcome.status, bound=bound, message=outcome.message, cuts=cuts.made)
+    return Result(result.status, bound=bound, message=result.message, cuts=cuts.made)
 
 
 def prefix_values(region: Region, order: Ints) -> Floats:

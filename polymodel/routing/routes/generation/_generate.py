@@ -13,7 +13,7 @@ from scipy.sparse import csr_array, eye_array
 
 from polymodel._types import Floats, Ints
 from polymodel.errors import PrecisionError, TimeLimitError
-from polymodel.routing._problem import STOPPED, Outcome, Problem, Status, naming, widened
+from polymodel.routing._problem import STOPPED, Problem, Result, Status, naming, widened
 from polymodel.routing.analysis._links import master_rows
 from polymodel.routing.highs._linear import (
     rounded,
@@ -25,7 +25,7 @@ from polymodel.routing.highs._linear import (
 from polymodel.routing.highs._session import Highs
 from polymodel.routing.routes.generation._columns import generate_columns
 from polymodel.routing.routes.generation._cutting_planes import (
-    Cuts,
+    CutPool,
     generate_cuts,
     prefix_values,
     sides,
@@ -48,13 +48,13 @@ _LEAN = dict.fromkeys(
 )
 
 
-def generate(problem: Problem, highs: Highs) -> Outcome:
+def generate(problem: Problem, highs: Highs) -> Result:
     """Solve a problem whose regions may have any functions."""
     if not problem.integer.any():
         if _prefers_columns(problem):
             with suppress(PrecisionError):  # cuts never mix huge points to make a small one
                 return generate_columns(problem, highs)[0]
-        return generate_cuts(problem, highs, Cuts(problem))
+        return generate_cuts(problem, highs, CutPool(problem))
     search = _Search(problem, highs)
     try:
         status = search.run()
@@ -64,7 +64,7 @@ def generate(problem: Problem, highs: Highs) -> Outcome:
         return unbounded_if_feasible(generate(without_objective(problem), highs))
     bound = min(search.bound, search.value)
     known = status != "infeasible" and np.isfinite(bound)
-    return Outcome(
+    return Result(
         status,
         search.x,
         problem.sense * bound if known else None,
@@ -82,7 +82,7 @@ class _Search:
 
     def __init__(self, problem: Problem, highs: Highs) -> None:
         self.problem, self.highs = problem, highs
-        self.cuts = Cuts(problem)
+        self.cuts = CutPool(problem)
         #: Orders whose every prefix is a cut, with their regions.
         self.chains: dict[tuple[int, bytes], tuple[int, Ints]] = {}
         self.x: Floats | None = None
@@ -111,21 +111,21 @@ class _Search:
         allowed = 1e-2  # a round need not be exact while its point will be cut off anyway
         while self._gap() > target:
             allowed = max(target, min(allowed, self._gap() / 4))
-            outcome = solve_linear(self._model(), highs.within(allowed))
-            self._raise_bound(outcome)
-            if outcome.x is None:
-                return self._without_point(outcome.status)
-            x = outcome.x[: len(problem.cost)]
+            result = solve_linear(self._model(), highs.within(allowed))
+            self._raise_bound(result)
+            if result.x is None:
+                return self._without_point(result.status)
+            x = result.x[: len(problem.cost)]
             if not self.cuts.separate(x):
                 self._offer(x)
                 if allowed == target:
-                    return outcome.status
+                    return result.status
                 allowed /= 10
             elif mixed:
                 self._complete(x)
             self.highs.say(f"  {self.cuts.made:6} cuts, gap {self._gap():.2e}")
-            if outcome.status != "optimal":
-                return outcome.status
+            if result.status != "optimal":
+                return result.status
         return "optimal"
 
     def _without_point(self, status: Status) -> Status:
@@ -139,9 +139,9 @@ class _Search:
         size = max(abs(self.value), abs(self.bound))
         return (self.value - self.bound) / size if size else 0.0
 
-    def _raise_bound(self, outcome: Outcome) -> None:
-        if outcome.bound is not None:
-            self.bound = max(self.bound, self.problem.sense * outcome.bound)
+    def _raise_bound(self, result: Result) -> None:
+        if result.bound is not None:
+            self.bound = max(self.bound, self.problem.sense * result.bound)
 
     def _offer(self, x: Floats) -> None:
         value = self.problem.sense * float(self.problem.cost @ x)
@@ -156,18 +156,18 @@ class _Search:
         if best is not None:
             self._offer(best)
 
-    def _solve_continuous(self, problem: Problem) -> Outcome:
-        """Solve `problem` as if it had no integers, and keep the cuts that prove the outcome."""
+    def _solve_continuous(self, problem: Problem) -> Result:
+        """Solve `problem` as if it had no integers, and keep the cuts that prove the result."""
         problem, highs = (
             replace(problem, integer=np.zeros_like(problem.integer)),
             self.highs.quiet(),
         )
         if not self._by_columns:
             return generate_cuts(problem, highs, self.cuts, prune=self.bound == -np.inf)
-        outcome, orders = generate_columns(problem, highs)
-        self.columns += outcome.columns
+        result, orders = generate_columns(problem, highs)
+        self.columns += result.columns
         self.chains |= {(k, order.tobytes()): (k, order) for k, order in enumerate(orders)}
-        return outcome
+        return result
 
     def _model(self) -> Problem:
         """Return the MILP. A chain has a column for each running total, and so stays sparse."""
