@@ -1,0 +1,1 @@
+collect_ignore = ["make.py"]  # A script for the release to run.
