@@ -11,6 +11,7 @@ from polymodel._types import Bools, Floats, Ints
 from polymodel.kernels._arcs import Arcs
 from polymodel.kernels._cuts import entry_steps
 from polymodel.kernels._demands import Terms
+from polymodel.kernels._flows import feasible_flow, minimum_cut
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,6 +156,33 @@ class Network:
         price = self._padded(price, 0.0)
         return self._largest(price) if largest else self._smallest(price)
 
+    def minimum(self, price: Floats, largest: bool = False) -> tuple[Bools, float]:
+        """Return `minimiser`, and the lower bound that its flow proves of ``cut(S) - price(S)``.
+
+        The price of a forced element counts as 0.
+        """
+        price = self._padded(price, 0.0)
+        held, barred = price == math.inf, (price == -math.inf) | (self.to_sink == math.inf)
+        if largest:
+            mirror, opposite = self._mirrored(price)
+            outside, balance, margin = minimum_cut(mirror._arcs, mirror._terms(opposite))
+            inside, balance, margin = ~outside, -balance, -margin
+        else:
+            inside, balance, margin = minimum_cut(self._arcs, self._terms(price))
+        counts = held | (~barred & ~(balance >= 0))
+        return inside, float(balance[counts].sum() - margin[inside].sum())
+
+    def flow(self, supply: Floats) -> tuple[Floats, Floats]:
+        """Return what each arc carries, and what each node sends to the sink, to ship `supply`.
+
+        The net outflow of each node, to the sink included, is its supply plus all that it can get
+        `from_source`. It is more only where a negative supply cannot be met. What cannot be
+        shipped, by rounding or because the supply is not feasible, stays with those who offer it.
+        """
+        supply = self._padded(np.asarray(supply, dtype=float), 0.0)
+        carried, sent = feasible_flow(self._arcs, supply, self.from_source, self.to_sink)
+        return self._arcs.share_out(carried, self.tail, self.head, self.capacity), sent
+
     def entries(self, before: Floats, after: Floats, rank: Ints, steps: range) -> Ints:
         """Return each node's step of entry, as the elements' prices rise in order of rank."""
         prices = self._padded(before, 0.0), self._padded(after, 0.0)
@@ -170,15 +198,23 @@ class Network:
         level[: self.size] = block
         return level
 
+    def _terms(self, price: Floats) -> Terms:
+        return Terms(self.to_sink, self.from_source, np.where(price == math.inf, 0.0, price), price)
+
     def _smallest(self, price: Floats) -> Bools:
-        before = np.where(price == math.inf, 0.0, price)
-        return self.entries(before, price, np.zeros(self.nodes, dtype=np.int32), range(1)) == 0
+        rank = np.zeros(self.nodes, dtype=np.int32)
+        return entry_steps(self._arcs, self._terms(price), rank, range(1)) == 0
 
     def _largest(self, price: Floats) -> Bools:
+        mirror, opposite = self._mirrored(price)
+        return ~mirror._smallest(opposite)
+
+    def _mirrored(self, price: Floats) -> "tuple[Network, Floats]":
+        """Return the network and prices whose minimisers are the complements of these."""
         barred = self.to_sink == math.inf
         to_sink = np.where(barred, 0.0, self.to_sink)
         mirror = Network(self.size, self.head, self.tail, self.capacity, self.from_source, to_sink)
-        return ~mirror._smallest(np.where(barred, math.inf, -price))
+        return mirror, np.where(barred, math.inf, -price)
 
     def _padded(self, values: np.ndarray, fill: float) -> np.ndarray:
         return np.append(values, np.full(self.nodes - len(values), fill, dtype=values.dtype))

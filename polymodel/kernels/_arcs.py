@@ -43,6 +43,27 @@ class Arcs(NamedTuple):
         mate = csr_array(numbered, shape=matrix.shape).tocsc().data
         return cls(matrix.indptr, matrix.indices, mate, matrix.data)
 
+    @property
+    def size(self) -> int:
+        """The number of nodes and arcs."""
+        return len(self.first) - 1 + len(self.tail)
+
+    def share_out(self, values: Floats, tail: Ints, head: Ints, capacity: Floats) -> Floats:
+        """Divide a value on each merged arc among the arcs that it stands for, filling in turn."""
+        from scipy.sparse import csr_array
+
+        if len(tail) == 0:
+            return np.zeros(0)
+        numbered = np.arange(len(self.tail)), self.tail, self.first
+        merged = csr_array(numbered, shape=(len(self.first) - 1,) * 2)[head, tail]
+        shares = np.minimum(values[merged], capacity)
+        waiting = np.flatnonzero(np.bincount(merged)[merged] > 1)
+        left = values.tolist() if len(waiting) else []
+        for arc, k in zip(waiting.tolist(), merged[waiting].tolist(), strict=True):
+            shares[arc] = min(left[k], capacity[arc])
+            left[k] -= shares[arc]
+        return shares
+
     def total_into(self, values: Floats) -> Floats:
         """Sum a value over the arcs into each node."""
         return totals(self.tail[self.mate], values, len(self.first) - 1)

@@ -11,7 +11,7 @@ from polymodel._run import current_run
 from polymodel._types import Ints
 from polymodel.kernels._arcs import Arcs
 from polymodel.kernels._compile import prepared, worth_compiling
-from polymodel.kernels._demands import Terms, exact_demands
+from polymodel.kernels._demands import Demands, Terms, exact_demands
 from polymodel.kernels._push_relabel import Graph, Work
 from polymodel.kernels._recursion import UNOPENED, Pieces, refine
 
@@ -28,11 +28,16 @@ def entry_steps(arcs: Arcs, terms: Terms, rank: Ints, steps: range) -> Ints:
     ``steps.stop``. Sets that tie up to the rounding in the data count as tied. Steps start at -1
     or 0, and in the first case each rank below ``steps.stop`` must belong to exactly one node.
     """
-    nodes, size, never = len(rank), len(rank) + len(arcs.tail), steps.stop
+    numbers = exact_demands(arcs, terms, as_lists=not worth_compiling(arcs.size))
+    return run_steps(arcs, numbers, rank, steps)
+
+
+def run_steps(arcs: Arcs, numbers: Demands, rank: Ints, steps: range) -> Ints:
+    """Return the entries. After a single step, `numbers` is left holding its maximum flow."""
+    nodes, size, never = len(rank), arcs.size, steps.stop
     entry = np.full(nodes, _UNSET, dtype=np.int32)
     if nodes == 0:
         return entry
-    numbers = exact_demands(arcs, terms, as_lists=not worth_compiling(size))
     graph = Graph(
         first=arcs.first[:-1].astype(np.uint32),
         stop=arcs.first[1:].astype(np.uint32),

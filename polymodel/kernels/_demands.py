@@ -30,6 +30,8 @@ class Demands(NamedTuple):
     demand: Any
     rise: Any
     owed: float  #: roughly the sum of the demands
+    grid: Grid
+    margin: Floats  #: what each node was charged for rounding
 
 
 def exact_demands(arcs: Arcs, terms: Terms, as_lists: bool) -> Demands:
@@ -50,15 +52,18 @@ def exact_demands(arcs: Arcs, terms: Terms, as_lists: bool) -> Demands:
     # More than all demands together is as good as unlimited.
     capacity, after = np.minimum(arcs.capacity, 2 * total), np.minimum(after, 4 * total)
     demand, rise = [loss, -gain, -before], [after, -before]
+    margin = np.zeros(len(loss))
     if not whole:
         shares = _share(arcs.capacity, smallest) * (arcs.capacity < total)
         around = arcs.total_into(shares + shares[arcs.mate])
         low, high = _margin(before, smallest), _margin(after, smallest)
-        demand.append(around + _margin(loss, smallest) + _margin(gain, smallest) + low + grid.unit)
+        margin = around + _margin(loss, smallest) + _margin(gain, smallest) + low + grid.unit
+        demand.append(margin)
         rise.append(-np.minimum(high - low, after - before))
     owed = min(float(loss.sum() - gain.sum() - before.sum()) / grid.unit, 2.0**1000)
     has_room = capacity > grid.unit / 2  # exactly those that round to more than 0
-    return Demands(grid.add(capacity), has_room, grid.add(*demand), grid.add(*rise), owed)
+    exact = grid.add(*demand), grid.add(*rise)
+    return Demands(grid.add(capacity), has_room, *exact, owed, grid, margin)
 
 
 def _finite(arcs: Arcs, terms: Terms, smallest: float, everything: float) -> Terms:

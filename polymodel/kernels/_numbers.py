@@ -71,11 +71,42 @@ class Grid:
             bottom = np.where(negative, -bottom, bottom)
             low += bottom
             high += low < bottom
-        result = np.empty(len(low), dtype=Int128Array.HALVES)
-        result["low_half"], result["high_half"] = low, high
-        return result.view(Int128Array)
+        return _joined(low, high)
+
+    def plus(self, a: Any, b: Any, sign: int = 1) -> Any:
+        """Return ``a + sign * b`` for numbers on the grid."""
+        if self.bits is None:
+            return [x + sign * y for x, y in zip(a, b, strict=True)]
+        if self.bits == 64:
+            return a + b if sign > 0 else a - b
+        (low, high), (other_low, other_high) = _halves(a), _halves(b)
+        if sign > 0:
+            return _joined(low + other_low, high + other_high + (low + other_low < low))
+        return _joined(low - other_low, high - other_high - (low < other_low))
+
+    def floats(self, numbers: Any) -> Floats:
+        """Return the floats nearest to numbers on the grid."""
+        if self.bits is None:
+            unit = Fraction(2) ** self.exponent
+            return np.array([float(number * unit) for number in numbers])
+        if self.bits == 64:
+            return numbers * self.unit
+        low, high = _halves(numbers)
+        signed = low.view(np.int64)  # so that a small negative number does not cancel
+        return ((high + (signed < 0)) * 2.0**64 + signed) * self.unit
 
     def _integer(self, value: float) -> int:
         top, bottom = float(value).as_integer_ratio()
         shift = self.exponent + bottom.bit_length() - 1
         return top << -shift if shift <= 0 else round(Fraction(top, 1 << shift))
+
+
+def _halves(numbers: Int128Array) -> tuple[Any, Any]:
+    plain = numbers.view(np.ndarray)
+    return plain["low_half"], plain["high_half"]
+
+
+def _joined(low: Any, high: Any) -> Int128Array:
+    result = np.empty(len(low), dtype=Int128Array.HALVES)
+    result["low_half"], result["high_half"] = low, high
+    return result.view(Int128Array)

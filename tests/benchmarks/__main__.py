@@ -1,34 +1,36 @@
-"""Run the benchmarks, or those named, and print a Markdown table."""
+"""Run the benchmarks, or those named, and print a Markdown table for each module.
+
+A benchmark is a function that yields rows. Each module here lists its own in `BENCHMARKS`.
+"""
 
 import argparse
+import importlib
+import pkgutil
 
-from tests.benchmarks import core, growth, languages, workloads
+from tests import benchmarks
+from tests.benchmarks import workloads
 
-BENCHMARKS = {
-    benchmark.__name__: benchmark
-    for benchmark in (
-        *(core.coverage, core.grid, core.concave, core.facility, core.oracle),
-        *(languages.pyomo, languages.cvxpy, languages.coupling, core.queue, core.building),
-        *(growth.scaling, growth.shapes, growth.memory, growth.startup),
-    )
+modules = {
+    name: getattr(importlib.import_module(f"{benchmarks.__name__}.{name}"), "BENCHMARKS", [])
+    for _, name, _ in pkgutil.iter_modules(benchmarks.__path__)
+    if name != "__main__"
 }
+known = [name for name, listed in modules.items() if listed]
+known += [benchmark.__name__ for listed in modules.values() for benchmark in listed]
 
 parser = argparse.ArgumentParser("python run.py benchmark", description=__doc__)
-parser.add_argument("names", nargs="*", metavar="name", help=", ".join(BENCHMARKS))
-names = parser.parse_args().names or list(BENCHMARKS)
-if unknown := [name for name in names if name not in BENCHMARKS]:
-    parser.error(f"no benchmark is called {unknown[0]}; choose from {', '.join(BENCHMARKS)}")
+parser.add_argument("names", nargs="*", metavar="name", help=", ".join(known))
+names = parser.parse_args().names or known
+if unknown := [name for name in names if name not in known]:
+    parser.error(f"no benchmark is called {unknown[0]}; choose from {', '.join(known)}")
 
 for make in (workloads.coverage, workloads.concave, workloads.SHAPES["fractional data"]):
     warm_up = make(5000)
     warm_up.solve(warm_up.build())
 
-print("| Work | polymodel | Peer | Result | Target | Met |\n" + "| --- " * 6 + "|")
-for name in names:
-    for *cells, met in BENCHMARKS[name]():
-        print(
-            "|",
-            " | ".join([*cells, {True: "yes", False: "**no**", None: ""}[met]]),
-            "|",
-            flush=True,
-        )
+for module, listed in modules.items():
+    if chosen := [one for one in listed if module in names or one.__name__ in names]:
+        print(f"\n<!-- {module} -->\n| Work | polymodel | Peer | Result |\n" + "| --- " * 4 + "|")
+    for benchmark in chosen:
+        for row in benchmark():
+            print("|", " | ".join(row), "|", flush=True)

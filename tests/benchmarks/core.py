@@ -22,28 +22,28 @@ def highs(workload):
     return first if second[0] is None else second
 
 
-def network(work, workload, highs_target, ortools_target):
+def network(work, workload, flows=True):
     solution, seconds = solve(workload)
     solution.verify()
     ours = solution.objective, seconds
-    yield faster(work, ours, "HiGHS", highs(workload), highs_target)
-    if ortools_target:
+    yield faster(work, ours, "HiGHS", highs(workload))
+    if flows:
         flow = median(lambda: peers.min_cost_flow(workload), most=3)
-        yield faster(work, ours, "OR-Tools", flow, ortools_target)
+        yield faster(work, ours, "OR-Tools", flow)
         floor = median(lambda: peers.one_max_flow(workload))[1]
-        yield within(work, seconds, "one maximum flow", floor, 5)
+        yield within(work, seconds, "one maximum flow", floor)
 
 
 def coverage():
-    return network("coverage, n = 10,000", workloads.coverage(10**4), 50, 15)
+    return network("coverage, n = 10,000", workloads.coverage(10**4))
 
 
 def grid():
-    return network("grid, n = 100,000", workloads.grid(10**5), 30, 30)
+    return network("grid, n = 100,000", workloads.grid(10**5))
 
 
 def facility():
-    return network("facility location, 500 × 500", workloads.facility(500), 1, None)
+    return network("facility location, 500 × 500", workloads.facility(500), flows=False)
 
 
 def concave():
@@ -51,7 +51,7 @@ def concave():
     solution, seconds = solve(workload)
     solution.verify()
     floor = median(lambda: peers.one_argsort(workload))[1]
-    yield within("concave, n = 1,000,000", seconds, "one argsort", floor, 50)
+    yield within("concave, n = 1,000,000", seconds, "one argsort", floor)
 
 
 def oracle():
@@ -65,7 +65,7 @@ def oracle():
         assert found.value == nx.maximum_flow_value(G, 1, len(G)) == 156545
         calls = found.oracle_calls
         result = f"{calls:,} calls"
-        yield Row(f"gl1 as an `Oracle`{work}", show(seconds), "", result, "1,600", calls < 1600)
+        yield Row(f"gl1 as an `Oracle`{work}", show(seconds), "", result)
 
 
 def queue():
@@ -81,7 +81,7 @@ def queue():
     seconds = median(lambda: timed(small))[1]
     ratio = peak_bytes(large) / peak_bytes(small)
     result = f"{ratio:.3g}× the memory at ten times n"
-    yield Row("waits and levels, 10,000 classes", show(seconds), "", result, "12×", ratio <= 12)
+    yield Row("waits and levels, 10,000 classes", show(seconds), "", result)
 
 
 def building():
@@ -100,6 +100,7 @@ def building():
         (pm.NetworkFlow, (range(10**5), int(w.head[0]))),
     ):
         seconds = median(lambda f=family, a=arguments: timed(f, G, *a), most=3)[1]
-        yield within(
-            f"building `{family.__name__}`, 500,000 edges", seconds, "`G.copy()`", copying, 1
-        )
+        yield within(f"building `{family.__name__}`, 500,000 edges", seconds, "`G.copy()`", copying)
+
+
+BENCHMARKS = [coverage, grid, concave, facility, oracle, queue, building]

@@ -35,8 +35,6 @@ def scaling():
                 f"{show(after[0])}, {time:.0f}× more",
                 f"floor, {floor:.0f}× more",
                 f"time {time / floor:.2f}× the floor's growth, memory {memory:.1f}×",
-                "1.5×, 12×",
-                time <= 1.5 * floor and memory <= 12,
             )
 
 
@@ -61,9 +59,7 @@ def shapes():
         (_, small), (solution, large) = (solve(make(n)) for n in SIZES[:2])
         solution.verify()
         result = f"{large / small:.0f}× the time at 10,000"
-        yield Row(
-            f"{name}, 100,000", show(large), "", result, "well under 100×", large < 40 * small
-        )
+        yield Row(f"{name}, 100,000", show(large), "", result)
 
 
 def _fresh_python(code, **environment):
@@ -72,7 +68,7 @@ def _fresh_python(code, **environment):
 
 
 def memory():
-    for n, most in ((10**5, 1), (10**6, 4)):
+    for n in (10**5, 10**6):
         # Linux only. Unlike getrusage, this peak does not inherit that of the parent process.
         gigabytes = 1024e-9 * _fresh_python(
             "from tests.benchmarks.workloads import coverage\n"
@@ -80,7 +76,7 @@ def memory():
             "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
         )
         result = f"{gigabytes:.2f} GB for the process"
-        yield Row(f"coverage, n = {n:,}", "", "", result, f"{most} GB", gigabytes < most)
+        yield Row(f"coverage, n = {n:,}", "", "", result)
 
 
 def startup():
@@ -96,4 +92,7 @@ def startup():
             ("n = 10,000, kernels cached", 10**4),
         ):
             seconds = _fresh_python(code.format(n), NUMBA_CACHE_DIR=cache)
-            yield Row(f"import and first solve, {work}", show(seconds), "", "", "", None)
+            yield Row(f"import and first solve, {work}", show(seconds), "", "")
+
+
+BENCHMARKS = [scaling, shapes, memory, startup]

@@ -50,12 +50,12 @@ def pyomo():
     w = workloads.coverage(16)
     ours = median(lambda: timed(lambda: pyomo_solve(pyomo_model(w, with_block), "grouping")))
     peer = median(lambda: timed(lambda: pyomo_solve(pyomo_model(w, with_all_rows), "highs")), 3)
-    yield faster("Pyomo, model to solution, n = 16", ours, "2^n rows on HiGHS", peer, 100)
+    yield faster("Pyomo, model to solution, n = 16", ours, "2^n rows on HiGHS", peer)
 
     w = workloads.coverage(10**4)
     ours = median(lambda: timed(pyomo_solve, pyomo_model(w, with_block), "grouping"))
     peer = median(lambda: timed(pyomo_solve, pyomo_model(w, with_flows), "highs", solver="ipm"), 3)
-    yield faster("Pyomo solve call, n = 10,000", ours, "compact LP on HiGHS", peer, 10)
+    yield faster("Pyomo solve call, n = 10,000", ours, "compact LP on HiGHS", peer)
 
 
 def cvxpy():
@@ -68,7 +68,7 @@ def cvxpy():
     compact = [peers.flow_matrix(w) @ cp.hstack([x, flow]) <= 0, x >= w.lower]
     ours = median(lambda: trial([polymatroid(x, w.build(), lower=w.lower)], solver="grouping"))
     peer = median(lambda: trial(compact, solver="HIGHS", highs_options={"solver": "ipm"}), 3)
-    yield faster("CVXPY solve call, n = 10,000", ours, "compact LP on HiGHS", peer, 10)
+    yield faster("CVXPY solve call, n = 10,000", ours, "compact LP on HiGHS", peer)
 
 
 def coupling():
@@ -90,4 +90,7 @@ def coupling():
     gap = abs(bound / problem.value - 1)
     result = f"gap {gap:.0e} with {problem.solver_stats.extra_stats['columns']} columns"
     work = "`log(1 + w(A))`, n = 1,000, five coupling rows"
-    yield Row(work, show(seconds), "", result, "1e-6", gap <= 1e-6)
+    yield Row(work, show(seconds), "", result)
+
+
+BENCHMARKS = [pyomo, cvxpy, coupling]

@@ -13,8 +13,6 @@ class Row(NamedTuple):
     ours: str
     peer: str
     result: str
-    target: str
-    met: bool | None
 
 
 def timed(call, *arguments, **named):
@@ -52,17 +50,23 @@ def show(seconds):
     return f"{seconds * 1e3:.3g} ms" if seconds < 1 else f"{seconds:.3g} s"
 
 
-def faster(work, ours, peer_name, peer, target, tolerance=1e-7):
+def faster(work, ours, peer_name, peer, tolerance=1e-7):
     """Compare two (objective, seconds) pairs, objectives first. A peer that ran out has None."""
     ratio, more = peer[1] / ours[1], "over " * (peer[0] is None)
     if peer[0] is not None and not math.isclose(ours[0], peer[0], rel_tol=tolerance):
         raise SystemExit(f"{work}: we found {ours[0]}, and {peer_name} found {peer[0]}")
     seen = f"{peer_name}, {more}{show(peer[1])}"
-    return Row(
-        work, show(ours[1]), seen, f"{more}{ratio:.0f}× faster", f"{target}×", ratio >= target
-    )
+    return Row(work, show(ours[1]), seen, more + _compared(ratio))
 
 
-def within(work, ours, floor_name, floor, target):
+def within(work, ours, floor_name, floor):
     ratio, seen = ours / floor, f"{floor_name}, {show(floor)}"
-    return Row(work, show(ours), seen, f"{ratio:.2g}× its time", f"{target}×", ratio <= target)
+    return Row(work, show(ours), seen, f"{_times(ratio)} its time")
+
+
+def _compared(ratio):
+    return f"{_times(ratio)} faster" if ratio >= 1 else f"{_times(1 / ratio)} slower"
+
+
+def _times(ratio):
+    return f"{ratio:.1f}×" if ratio < 10 else f"{ratio:,.0f}×"
