@@ -1,0 +1,88 @@
+"""What the recursion asks of a separable convex objective."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from polymodel._precision import EPSILON
+from polymodel._run import current_run
+from polymodel._types import Bools, Floats
+from polymodel.algorithms.objectives._bracket import Bracket
+
+
+class Line(NamedTuple):
+    """The points ``origin + rate * t``, at each of which all the elements have the same slope."""
+
+    origin: Floats
+    rate: Floats  #: positive
+    lowest: float  #: the t at which that slope is 0, which may be infinite
+    slope: Callable[[Floats], Floats]  #: that slope, as a rising function of t
+
+
+class Objective(ABC):
+    """A sum of convex functions, one of each entry of x. Methods take and return whole arrays.
+
+    `minimize` takes one in place of costs, and `maximize` takes its negative.
+    """
+
+    @abstractmethod
+    def __len__(self) -> int:
+        """Return the number of entries."""
+
+    @abstractmethod
+    def values(self, x: Floats) -> Floats:
+        """Return each entry's part of the objective, which may be infinite."""
+
+    @abstractmethod
+    def slopes(self, x: Floats) -> tuple[Floats, Floats]:
+        """Return each entry's slope to the left and to the right, or one in between for both."""
+
+    @abstractmethod
+    def mirrored(self) -> "Objective":
+        """Return the same objective as a function of -x."""
+
+    def domain(self) -> tuple[Floats, Floats]:
+        """Return the least and the most that each entry may be."""
+        return np.full(len(self), -np.inf), np.full(len(self), np.inf)
+
+    def line(self, free: Bools) -> Line | None:
+        """Return the points at which the `free` entries have equal slopes, if they form a line."""
+        return None
+
+    def inverse(self, slope: Floats, low: Floats, high: Floats) -> Floats:
+        """Minimise ``values(x) - slope * x`` between finite bounds within the domain."""
+        with np.errstate(all="ignore"):
+            # Search away from 0, so that a flat stretch gives its nearest point.
+            start = np.clip(0.0, low, high)
+            left, right = self.slopes(start)
+            way = np.where(right < slope, 1.0, -1.0)
+            end = np.where(right < slope, high, np.where(left > slope, low, start))
+
+            def excess(x: Floats, onward: bool) -> Floats:
+                left, right = self.slopes(x)
+                return way * (np.where((way > 0) == onward, right, left) - slope)
+
+            at_start, at_end = way * (np.where(way > 0, right, left) - slope), excess(end, False)
+            bracket = Bracket(way * start, at_start, way * end, at_end)
+            found, searching = end, (at_end >= 0) & (start != end)
+            while (active := searching & bracket.open).any():
+                current_run().tick()
+                x = np.where(active, way * bracket.trial(), found)
+                value = excess(x, True)
+                bracket.narrow(active, way * x, value)
+                found = x
+                searching &= ~(active & (np.abs(value) < 2 * EPSILON * np.abs(slope)))
+            return np.where(searching, way * bracket.roundest(), found) + 0.0
+
+    def __neg__(self) -> "Negated":
+        return Negated(self)
+
+
+@dataclass(frozen=True)
+class Negated:
+    """The concave objective ``-convex``, for `maximize`."""
+
+    convex: Objective
