@@ -1,13 +1,16 @@
 """An ordinary LP or MILP, solved by HiGHS in good units and checked before it is believed."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
+from polymodel._precision import AGREEMENT, CALCULATION
 from polymodel._run import current_run
 from polymodel._types import Bools, Floats
 from polymodel.errors import PrecisionError
 from polymodel.routing._problem import Problem, Result
+from polymodel.routing.highs._phase_one import farkas, phase_one
 from polymodel.routing.highs._scaling import Units, amounts, magnitudes
 from polymodel.routing.highs._session import TOLERANCE, Highs, HighsError, Start
 
@@ -16,6 +19,12 @@ _RELATIVE = 1e-9
 _ROUNDING = 4e-15
 #: The leniency of each attempt. Before the last, a doubtful answer is solved again in finer units.
 _ATTEMPTS = (1.0, 1.0, 1.0, 100.0)
+#: The ways to run HiGHS again, in turn, when it reaches no verdict.
+_OTHER_SETTINGS: tuple[dict[str, object], ...] = (
+    {"solver": "choose"},
+    {"solver": "simplex", "simplex_strategy": 4},  # primal
+    {"solver": "ipm"},
+)
 _ADVICE = (
     "Bring the model's numbers closer together, and write None or an infinity, not a large number, "
     "for no limit."
@@ -38,10 +47,13 @@ def solve_linear(problem: Problem, highs: Highs, start: Start | None = None) -> 
     try:
         result = _refine(problem, units, highs, start)
     except HighsError as error:
-        result = _second_opinion(problem, units.coarse(problem) or units, highs, error)
+        result = _insist(problem, units.coarse(problem) or units, highs, error)
     else:
         if result.status in ("infeasible", "unbounded") and (coarse := units.coarse(problem)):
-            result = _second_opinion(problem, coarse, highs, None)
+            try:
+                result = _refine(problem, coarse, highs, None)
+            except HighsError as error:
+                result = _insist(problem, coarse, highs, error)
     if result.status != "unbounded":
         return result
     if not problem.cost.any():
@@ -70,7 +82,7 @@ def holds(problem: Problem, x: Floats) -> bool:
 def rounded(problem: Problem, x: Floats) -> Floats | None:
     """Return `x` with its integer columns whole, or None if one is off by more than noise."""
     whole = np.where(problem.integer, x.round() + 0.0, x)
-    noise = min(1e-13 * np.abs(x).max(initial=0.0), 1e-6)
+    noise = min(2 * CALCULATION * np.abs(x).max(initial=0.0), AGREEMENT)
     return whole if (np.abs(whole - x) <= noise).all() else None
 
 
@@ -79,19 +91,21 @@ def stalled(method: str) -> PrecisionError:
     return PrecisionError(f"Rounding stopped {method} short of a proof. {_ADVICE}")
 
 
-def _second_opinion(
-    problem: Problem, units: Units, highs: Highs, failure: HighsError | None
-) -> Result:
-    if failure is not None:
-        highs = highs.preferring(presolve="off", solver="choose")
-    try:
-        return _refine(problem, units, highs, None)
-    except HighsError as error:
-        sizes = magnitudes(amounts(problem), problem.matrix.data, problem.cost, np.ones(1))
-        raise PrecisionError(
-            f"HiGHS could not solve this model reliably: {error}. Its numbers run from "
-            f"{sizes.min():.3g} to {sizes.max():.3g}. {_ADVICE}"
-        ) from None
+def _insist(problem: Problem, units: Units, highs: Highs, failure: HighsError) -> Result:
+    """Settle a problem on which HiGHS has failed, by its other methods or else by phase one."""
+    for settings in _OTHER_SETTINGS:
+        with suppress(HighsError):
+            return _refine(problem, units, highs.preferring(presolve="off", **settings), None)
+    with suppress(HighsError):
+        relaxed = phase_one(replace(problem, integer=np.zeros_like(problem.integer), regions=()))
+        duals = _refine(relaxed, Units.of(relaxed), highs, None).row_duals
+        if duals is not None and farkas(problem, duals):
+            return Result("infeasible")
+    sizes = magnitudes(amounts(problem), problem.matrix.data, problem.cost, np.ones(1))
+    raise PrecisionError(
+        f"HiGHS could not solve this model reliably: {failure}. Its numbers run from "
+        f"{sizes.min():.3g} to {sizes.max():.3g}. {_ADVICE}"
+    ) from None
 
 
 def _refine(problem: Problem, units: Units, highs: Highs, start: Start | None) -> Result:
@@ -113,7 +127,7 @@ def _refine(problem: Problem, units: Units, highs: Highs, start: Start | None) -
             return invert(replace(result, x=x))
         amount, price = (min(floor / TOLERANCE, 0.125) for floor in check.floors(result))
         units = units.times(problem, amount, price)
-        highs = highs.preferring(mip_feasibility_tolerance=1e-9)
+        highs = highs.preferring(mip_feasibility_tolerance=_RELATIVE)
     raise HighsError("its answer misses the constraints or the optimum by more than rounding")
 
 
@@ -131,7 +145,7 @@ def _polished(problem: Problem, x: Floats, highs: Highs) -> Floats:
     if better is None:
         return nearest
     loss = problem.sense * problem.cost @ (better - x)
-    return better if loss <= 1e-6 * np.abs(problem.cost) @ np.abs(x) else nearest
+    return better if loss <= AGREEMENT * np.abs(problem.cost) @ np.abs(x) else nearest
 
 
 class _Check:

@@ -3,6 +3,7 @@
 import math
 import os
 import time
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import compress
@@ -39,6 +40,8 @@ _UNSAFE = {
     "infinite_cost": _RESCALED,
     "solve_relaxation": "the routes keep integers whole. Make the variables continuous.",
 }
+#: The options that start from a file. It cannot describe what HiGHS is given, so they are left out.
+_READING = ("read_solution_file", "read_basis_file")
 #: Seconds to wait for HiGHS once it should have stopped. Its presolve can overrun by far more.
 _GRACE = 0.25
 _POLL = 0.05
@@ -98,6 +101,14 @@ class Highs:
             if name in _UNSAFE:
                 raise ValueError(f"The option {name!r} does not apply, since {_UNSAFE[name]}")
         check_highs_options(self.options)
+        for name, value in self.options.items():
+            if name.endswith("_file") and name != "log_file" and value:
+                effect = "is left out" if name in _READING else "covers only its last run, if any"
+                warnings.warn(
+                    f"HiGHS gets the model in rescaled parts, so its option {name!r} {effect}. "
+                    "For a file of the whole model, use HiGHS itself as the solver.",
+                    stacklevel=2,
+                )
 
     def preferring(self, **options: Any) -> "Highs":
         """Return HiGHS with further options, where the user has not set them."""
@@ -146,6 +157,7 @@ class Highs:
         if self.log is not None:
             solver.cbLogging.subscribe(lambda event: news.put(event.message))
         _load(solver, problem)
+        self._write_model(solver)
         if problem.integer.any():  # Given an LP method, older releases drop the integrality.
             solver.setOptionValue("solver", "choose")
         solver.setOptionValue("time_limit", current_run().remaining)
@@ -183,6 +195,17 @@ class Highs:
                     f"The default is {solver.getOptionValue(name)[1]!r}."
                 )
         return solver
+
+    def _write_model(self, solver: Any) -> None:
+        """Write the file here, since HiGHS would stop at its own warning of unnamed columns."""
+        path = self.options.get("write_model_file")
+        if path and solver.writeModel(path) == highspy.HighsStatus.kError:
+            raise ValueError(
+                f"HiGHS cannot write {path!r} for its option 'write_model_file'. "
+                "Name a file that ends in .lp or .mps, in a folder that exists."
+            )
+        for name in ("write_model_file", *_READING):
+            solver.setOptionValue(name, "")
 
     def _wait_for(self, solver: Any, news: SimpleQueue[_News]) -> bool:
         """Run HiGHS in a thread, so that this one stays free to hear Ctrl-C and watch the clock.
