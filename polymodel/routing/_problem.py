@@ -129,6 +129,12 @@ class Result:
     route: Route = "generic"
     routes: tuple[Route, ...] = ()
     reason: str = ""
+    #: Farkas' proof that a continuous problem is infeasible, if it was asked for and one exists:
+    #: multipliers of the rows, the bounds and each region's elements, signed as duals are, with
+    #: ``matrix.T @ ray + ray_bounds + sum(region.matrix.T @ ray_prices) == 0``.
+    ray: Floats | None = None
+    ray_bounds: Floats | None = None
+    ray_prices: tuple[Floats, ...] = ()
 
     def cut_to(self, problem: Problem) -> "Result":
         """Return the result without the columns, rows and regions after those of `problem`."""

@@ -18,6 +18,7 @@ from polymodel.routing.analysis._validate import validate
 from polymodel.routing.highs._linear import rounded
 from polymodel.routing.highs._session import Highs
 from polymodel.routing.routes._choose import Choice, choose, explain, obstacle
+from polymodel.routing.routes._farkas import certified, find_ray
 from polymodel.routing.routes._general import by_highs
 from polymodel.routing.routes._grouping import by_grouping
 
@@ -35,12 +36,13 @@ def solve(
     log: Callable[[str], None] | None = None,
     options: Mapping[str, Any] | None = None,
     check: bool = True,
+    ray: bool = False,
 ) -> Result:
     """Solve `problem` by the fastest route for each of its parts, or all by `route`.
 
     `log` is given text that ends its own lines. `options` go to HiGHS, and `check` asks for the
     test that a user's oracle is submodular. An infeasible or unbounded problem and a time limit
-    are statuses, not errors.
+    are statuses, not errors. `ray` asks for a proof of infeasibility, which may take another solve.
 
     Raises
     ------
@@ -59,7 +61,13 @@ def solve(
         if not (forced == "generic" or (forced == "compact" and problem.regions)):
             reduction = reduction.apply(find_regions)
         reduced, invert = reduction.apply(fold_bounds)
-        result = invert(_Job(reduced, forced, highs).run(check))
+        result = _Job(reduced, forced, highs).run(check)
+        proving = ray and result.status == "infeasible" and not problem.integer.any()
+        if proving and not conflict(reduced):
+            result = find_ray(reduced, result, lambda p: _Job(p, None, highs.quiet()).run(False))
+        result = invert(result)
+        if result.status == "infeasible":
+            result = certified(problem, result if proving else replace(result, row_duals=None))
     highs.say(f"polymodel: {result.status} by the {result.route} route. {result.reason}")
     if result.message:
         highs.say(f"polymodel: {result.message}")

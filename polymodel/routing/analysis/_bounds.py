@@ -5,14 +5,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse import csr_array, eye_array
 
+from polymodel._precision import CALCULATION, EPSILON, tied
 from polymodel._types import Bools, Floats, Ints
 from polymodel.routing._problem import Problem, Reduction, Region, Result
 
-#: Two bounds are the same if they differ by this share of their size, or by what rounding leaves of
-#: a sum like 0.1 + 0.2 - 0.3. A row of constants alone is such a sum, often a longer one.
-_ROUNDING = 1e-14
-_DUST = 1e-15
-_ROW_DUST = 1e-13
+#: What rounding leaves of a zero like 0.1 + 0.2 - 0.3, whose terms the user summed before we saw
+#: them. A row of constants alone is such a sum, often a longer one.
+_RESIDUE = 4 * EPSILON
+_ROW_RESIDUE = 2 * CALCULATION
+#: A whole bound may have been worked out from numbers of this size.
+_COUNTS = 1e4
 
 
 def fold_bounds(problem: Problem) -> Reduction:
@@ -31,10 +33,13 @@ def fold_bounds(problem: Problem) -> Reduction:
     lower, upper = _rounded_inward(lower, -upper, problem.integer)
     upper = np.where(_tie(lower, upper), np.maximum(lower, upper), upper)
     idle = (row_lower == -np.inf) & (row_upper == np.inf)
-    idle |= (lengths == 0) & (row_lower <= _ROW_DUST) & (row_upper >= -_ROW_DUST)
+    idle |= (lengths == 0) & (row_lower <= _ROW_RESIDUE) & (row_upper >= -_ROW_RESIDUE)
     kept = np.flatnonzero((lengths != 1) & ~idle)
+    folded = replace(problem.only_rows(kept), lower=lower, upper=upper)
 
     def invert(result: Result) -> Result:
+        if result.status == "infeasible" and conflict(folded):
+            return _with_ray(result, problem, _crossed(lower, upper), lower_row, upper_row)
         if result.row_duals is None or (reduced := result.reduced_costs) is None:
             return result
         owner = np.where(problem.sense * reduced > 0, lower_row, upper_row)
@@ -44,7 +49,7 @@ def fold_bounds(problem: Problem) -> Reduction:
         duals[owner[moved]] = reduced[moved] / matrix.data[matrix.indptr[owner[moved]]]
         return replace(result, row_duals=duals + 0.0, reduced_costs=np.where(moved, 0, reduced + 0))
 
-    return Reduction(replace(problem.only_rows(kept), lower=lower, upper=upper), invert)
+    return Reduction(folded, invert)
 
 
 def conflict(problem: Problem) -> str:
@@ -58,7 +63,7 @@ def conflict(problem: Problem) -> str:
         name, low, high = problem.row_name(i), problem.row_lower[i], problem.row_upper[i]
         if constant[i]:
             missed = max(low, -high)
-            return f"The constraint {name} depends on no variable, and fails by {missed:.12g}."
+            return f"The constraint {name} depends on no variable, and fails by {_exactly(missed)}."
         return f"The constraint {name} has terms whose sum cannot be {_between(low, high)}."
     return ""
 
@@ -113,13 +118,35 @@ def implied_bounds(region: Region, problem: Problem) -> tuple[Floats, Floats]:
     return total(np.minimum(*ends)), total(np.maximum(*ends))
 
 
+def _with_ray(
+    result: Result, problem: Problem, crossed: Bools, lower_row: Ints, upper_row: Ints
+) -> Result:
+    """Give a conflict its ray: the rows behind a column's crossed bounds, or the empty rows."""
+    matrix, rows = problem.matrix, np.zeros(len(problem.row_lower))
+    for j in np.flatnonzero(crossed & (lower_row != upper_row))[:1]:
+        for i, sign in ((lower_row[j], 1.0), (upper_row[j], -1.0)):
+            if i >= 0:
+                rows[i] = sign / matrix.data[matrix.indptr[i]]
+    if not rows.any():
+        rows = np.select([problem.row_lower > _ROW_RESIDUE, problem.row_upper < 0], [1.0, -1.0])
+        rows *= np.diff(matrix.indptr) == 0
+    rows, prices = problem.sense * rows, tuple(np.zeros(len(r)) for r in problem.regions)
+    return replace(result, row_duals=rows, reduced_costs=-rows @ matrix, prices=prices)
+
+
 def _crossed(lower: Floats, upper: Floats) -> Bools:
     return (lower > upper) & ~_tie(lower, upper) | (lower == np.inf) | (upper == -np.inf)
 
 
 def _between(lower: float, upper: float) -> str:
-    sides = [f"at least {lower + 0.0:.12g}"] if lower > -np.inf else []
-    return " and ".join([*sides, f"at most {upper + 0.0:.12g}"] if upper < np.inf else sides)
+    sides = [f"at least {_exactly(lower)}"] if lower > -np.inf else []
+    return " and ".join([*sides, f"at most {_exactly(upper)}"] if upper < np.inf else sides)
+
+
+def _exactly(value: float) -> str:
+    """Write a number with the digits that it takes to be tied with it when it is read back."""
+    texts = (f"{value + 0.0:.{digits}g}" for digits in range(12, 18))
+    return next(text for text in texts if tied(float(text), value))
 
 
 def _tightest(own: Floats, columns: Ints, offers: Floats, rows: Ints) -> tuple[Floats, Ints]:
@@ -135,13 +162,12 @@ def _tightest(own: Floats, columns: Ints, offers: Floats, rows: Ints) -> tuple[F
 
 def _rounded_inward(lower: Floats, upper: Floats, integer: Bools) -> tuple[Floats, Floats]:
     """Round the bounds of the integer columns inward, unless they are all but whole."""
-    up = np.where(_tie(lower, lower.round(), 1e4), lower.round(), np.ceil(lower))
-    down = np.where(_tie(upper, upper.round(), 1e4), upper.round(), np.floor(upper))
+    up = np.where(_tie(lower, lower.round(), _COUNTS), lower.round(), np.ceil(lower))
+    down = np.where(_tie(upper, upper.round(), _COUNTS), upper.round(), np.floor(upper))
     return np.where(integer, up, lower) + 0.0, np.where(integer, down, upper) + 0.0
 
 
 def _tie(a: Floats, b: Floats, beside: Floats | float = 0.0) -> Bools:
     """Mark the pairs that are equal, up to rounding in them and in a term `beside` them."""
     with np.errstate(invalid="ignore"):
-        size = np.maximum(np.minimum(np.abs(a), np.abs(b)), np.abs(beside))
-        return (a == b) | (np.abs(a - b) <= _ROUNDING * size + _DUST) & np.isfinite(size)
+        return tied(a, b, beside) | (np.abs(a - b) <= _RESIDUE)

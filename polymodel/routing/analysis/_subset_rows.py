@@ -8,6 +8,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from polymodel._inputs import Ground, show
+from polymodel._precision import CALCULATION
 from polymodel._types import Floats, Ints
 from polymodel.functions._table import Table, broken_square
 from polymodel.routing._problem import Problem, Reduction, Region, Result
@@ -116,7 +117,7 @@ def _submodular_choice(masks: Ints, limits: Floats, size: int) -> Ints | None:
     for bit in bits:
         a, b = (bits[bits != bit][k] for k in np.triu_indices(size - 1, 1))
         terms = values[bit | a], values[bit | b], -values[bit | a | b]
-        room = (np.sum(terms, axis=0) + 1e-14 * np.abs(terms).sum(axis=0)).min()
+        room = (np.sum(terms, axis=0) + CALCULATION * np.abs(terms).sum(axis=0)).min()
         own = order[first[bit - 1] : first[bit]]
         chosen[bit - 1] = own[max(0, np.searchsorted(limits[own], room, side="right") - 1)]
     return chosen if broken_square(np.append(0.0, limits[chosen])) is None else None
