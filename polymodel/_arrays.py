@@ -10,6 +10,12 @@ def totals(index: Ints, values: Floats, length: int) -> Floats:
     return np.bincount(index, values, length).astype(float, copy=False)
 
 
+def between_cuts(values: Floats, cuts: Ints) -> Floats:
+    """Sum `values` from each cut to the next. The last cut is their end."""
+    block = np.repeat(np.arange(len(cuts) - 1), np.diff(cuts))
+    return totals(block, values[cuts[0] :], len(cuts) - 1)
+
+
 def running_sums(values: Floats) -> Floats:
     """Return 0 and the partial sums, each right to its last digit however many terms it has."""
     sums = np.zeros(len(values) + 1)

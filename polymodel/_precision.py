@@ -28,6 +28,8 @@ PROMISED = 1e-8 / 2
 SINGLE = 4 * 2.0**-23
 #: The 6 digits to which two solvers, or a solver and a simulation, are expected to agree.
 AGREEMENT = 1e-6
+#: A value that shows this many significant digits was not cut short.
+ALL_DIGITS = 15
 #: Up to here every whole number is a float.
 _EXACT_UP_TO = 2.0**53
 
@@ -41,6 +43,23 @@ def rounding(values: Floats, share: float = ARITHMETIC) -> Floats:
     """Return the error that each number may carry: none if it is whole or infinite."""
     size = np.abs(values)
     return share * np.where(whole(size) & ((size <= _EXACT_UP_TO) | np.isinf(size)), 0.0, size)
+
+
+def digits(value: float) -> int:
+    """Count the significant digits that a number shows. A whole one tells nothing, and has 0."""
+    mantissa = repr(abs(value)).partition("e")[0].replace(".", "").lstrip("0")
+    return 0 if value.is_integer() else len(mantissa)
+
+
+def last_digit(values: Floats, shown: int) -> Floats:
+    """Return the error of values that may have been rounded to the digits `shown`.
+
+    Fewer digits than the promised 9 are not the work of rounding: such values are just short.
+    """
+    if not 9 <= shown < ALL_DIGITS:
+        return np.zeros(len(values))
+    with np.errstate(divide="ignore"):
+        return 10.0 ** (np.floor(np.log10(np.abs(values))) + 1 - shown) / 2
 
 
 def exceeds(a: Floats | float, b: Floats | float, terms: Floats | float = 0.0) -> Bools:

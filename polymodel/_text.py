@@ -1,7 +1,11 @@
-"""Plain-text tables for printed results."""
+"""Results as people read them: plain-text tables, data frames, and amounts in advice."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from decimal import ROUND_CEILING, Context
 from typing import Any
+
+from polymodel._precision import ARITHMETIC
+from polymodel._types import Label
 
 _WIDEST = 40
 
@@ -20,6 +24,29 @@ def table(heads: Sequence[str], rows: Sequence[Sequence[Any]], total: int = 0) -
     if total > len(rows):
         lines.append(f"... and {total - len(rows):,} more")
     return "\n".join(lines)
+
+
+def frame(name: str, labels: Sequence[Label], columns: Mapping[str, Any]) -> Any:
+    """Return columns as a pandas DataFrame, indexed by label under the given name."""
+    try:
+        import pandas as pd
+    except ImportError:
+        raise ModuleNotFoundError(
+            "to_frame() needs pandas. Run `pip install pandas`.", name="pandas"
+        ) from None
+    return pd.DataFrame(dict(columns), pd.Index(list(labels), name=name, tupleize_cols=False))
+
+
+def rounded_up(amount: float, terms: float = 0.0) -> str:
+    """Write an amount so that advice to move a bound by it works when followed to the letter.
+
+    It keeps six digits, or all down to the cents, and drops the rounding of the `terms` behind it.
+    """
+    digits = min(max(6, len(f"{abs(amount):.0f}") + 2), 17)
+    least = amount - min(ARITHMETIC * max(terms, abs(amount)), abs(amount) / 2)
+    if float(amount).is_integer():
+        least = amount
+    return f"{float(Context(prec=digits, rounding=ROUND_CEILING).create_decimal(least)):.{digits}g}"
 
 
 def _cell(value: Any) -> str:

@@ -30,7 +30,8 @@ class Sum(SetFunction):
                 "A submodular function plus a supermodular one is of neither kind. "
                 "Add functions of the same kind, or a Modular one."
             )
-        super().__init__(f._ground, kinds.pop() if kinds else f.supermodular and g.supermodular)
+        kinds = kinds or {part.supermodular for part in parts if not part._of_either_kind}
+        super().__init__(f._ground, all(kinds or [f.supermodular, g.supermodular]))
         self._parts: tuple[SetFunction, ...] = tuple(parts)
 
     def _steps(self, order: Ints, cuts: Ints) -> Floats:
@@ -46,6 +47,10 @@ class Sum(SetFunction):
     def _check(self) -> None:
         for part in self._parts:
             part._check()
+
+    @property
+    def _of_either_kind(self) -> bool:
+        return all(part._of_either_kind for part in self._parts)
 
     @property
     def _empty(self) -> float:
@@ -94,6 +99,10 @@ class _Derived(SetFunction):
 
     def _check(self) -> None:
         self._f._check()
+
+    @property
+    def _of_either_kind(self) -> bool:
+        return self._f._of_either_kind
 
     @property
     def _epsilon(self) -> float:
@@ -214,7 +223,9 @@ class Dual(_Derived):
 def scaled(f: SetFunction, factor: float) -> SetFunction:
     """Return ``factor * f``."""
     if factor == 0:
-        return Modular._on(f._ground, np.zeros(len(f.ground)), f.supermodular)
+        zero = Modular._on(f._ground, np.zeros(len(f.ground)), f.supermodular)
+        zero._of_either_kind = f._of_either_kind  # A sweep of the factor keeps one region.
+        return zero
     return Scaled(f, factor)
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from polymodel._arrays import totals
+from polymodel._arrays import between_cuts
 from polymodel._inputs import Ground, number
 from polymodel._precision import Steps
 from polymodel._run import current_run
@@ -122,16 +122,17 @@ class SetFunction:
     def __add__(self, other: "SetFunction") -> "SetFunction":
         from polymodel.functions._algebra import Sum
 
-        return Sum(self, other) if isinstance(other, SetFunction) else NotImplemented
+        return Sum(self, other) if isinstance(other, SetFunction) else _not_an_operand(other)
 
     def __radd__(self, other: int) -> "SetFunction":
-        return self if other == 0 else NotImplemented  # the start of sum()
+        starts_a_sum = isinstance(other, numbers.Number) and other == 0
+        return self if starts_a_sum else _not_an_operand(other)
 
     def __mul__(self, factor: float) -> "SetFunction":
         from polymodel.functions._algebra import scaled
 
         if not isinstance(factor, numbers.Real | Decimal):
-            return NotImplemented
+            return _not_an_operand(factor)
         return scaled(self, number(factor, "The factor"))
 
     __rmul__ = __mul__
@@ -143,7 +144,7 @@ class SetFunction:
         return self * -1
 
     def __sub__(self, other: "SetFunction") -> "SetFunction":
-        return self + -other if isinstance(other, SetFunction) else NotImplemented
+        return self + -other if isinstance(other, SetFunction) else _not_an_operand(other)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "SetFunction":
         return self
@@ -166,8 +167,7 @@ class SetFunction:
 
     def _steps(self, order: Ints, cuts: Ints) -> Floats:
         """Return how f grows from each prefix ``order[:cut]`` to the next. The last is all."""
-        block = np.repeat(np.arange(len(cuts) - 1), np.diff(cuts))
-        return totals(block, self._gains(order)[cuts[0] :], len(cuts) - 1)
+        return between_cuts(self._gains(order), cuts)
 
     # A family may also say more about itself. Structures describe f, or -f if f is supermodular.
 
@@ -175,6 +175,11 @@ class SetFunction:
     def _empty(self) -> float:
         """The value of the empty set."""
         return 0.0
+
+    @property
+    def _of_either_kind(self) -> bool:
+        """Whether f is modular by nature, and so leaves the kind of a sum to the other terms."""
+        return False
 
     @property
     def _linear(self) -> Floats | None:
@@ -282,6 +287,17 @@ def require_function(f: Any) -> SetFunction:
             "pm.Oracle(ground, fn), or a graph as pm.Coverage or pm.GraphCut."
         )
     return f
+
+
+def _not_an_operand(other: Any) -> Any:
+    """Refuse a part of a model, whose own operators would fail without saying why."""
+    if any(kind.__module__.startswith(("cvxpy.", "pyomo.")) for kind in type(other).__mro__):
+        raise TypeError(
+            f"A set function is fixed data, and cannot be combined with a {type(other).__name__}. "
+            "Put that on the side of the elements instead, as in x - e or x / scale, or build the "
+            "function again from its value."
+        )
+    return NotImplemented
 
 
 def _covering_chains(n: int) -> list[tuple[list[int], list[int]]]:

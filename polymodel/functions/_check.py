@@ -5,8 +5,9 @@ from itertools import combinations
 import numpy as np
 
 from polymodel._inputs import show
-from polymodel._rounding import real_sizes
+from polymodel._precision import AGREEMENT, PROMISED, Steps
 from polymodel._run import current_run
+from polymodel._text import rounded_up
 from polymodel._types import Floats, Ints
 from polymodel.errors import NotSubmodularError
 from polymodel.functions._base import SetFunction, require_function
@@ -38,23 +39,20 @@ def check(f: SetFunction) -> None:
     >>> import polymodel as pm
     >>> pm.check(pm.Oracle(range(5), lambda A: min(len(A), 2)))
     """
-    n = len(require_function(f).ground)
+    n, random = len(require_function(f).ground), np.random.default_rng(0)
+    order = random.permutation(n)
     if n <= EXHAUSTIVE_UP_TO:
         table = f._sign * f._table()
-        floor = np.median(np.abs(table[np.isfinite(table)]))
-        square = broken_square(table, _slack(f), floor)
+        floor = _floor(table, _sample(f, order))
+        square = broken_square(table, PROMISED, floor)
         if square is not None:
             mask, i, j = square
             shared = np.flatnonzero(mask >> np.arange(n) & 1)
             compare(f, np.append(shared, i), np.append(shared, j))
         return
-    random = np.random.default_rng(0)
-    order = random.permutation(n)
-    with np.errstate(invalid="ignore"):
-        gains = f._gains(order)
-    sizes = real_sizes(gains[np.isfinite(gains)])
-    floor = float(np.median(sizes)) if len(sizes) else 0.0
-    _compare_halves(f, order, gains, floor)
+    steps = _sample(f, order)
+    floor = _floor(steps.values[steps.values != 0], steps)
+    _compare_halves(f, order, steps.values, floor)
     for pair in combinations(range(n if n <= PAIRS_UP_TO else 0), 2):
         compare(f, np.array(pair[:1]), np.array(pair[1:]), floor)
     for sample in range(SAMPLES):
@@ -65,6 +63,21 @@ def check(f: SetFunction) -> None:
         common = (few, room - few, int(random.integers(room + 1)))[sample % 3]
         order = random.permutation(n)[: first + common + second]
         compare(f, order[: first + common], order[first:], floor)
+
+
+def _sample(f: SetFunction, order: Ints) -> Steps:
+    with np.errstate(invalid="ignore"):
+        return f._measure(order, np.arange(len(order) + 1))
+
+
+def _floor(values: Floats, sample: Steps) -> float:
+    """Return the size of numbers whose promised error any value may have, even one near 0.
+
+    That is a typical one of the `values`, or more where f knows four values to be noisier.
+    """
+    sizes, errors = np.abs(values[np.isfinite(values)]), sample.prefix_errors()
+    noise = 4 * errors[np.isfinite(errors)].max()
+    return float((np.median(sizes) if len(sizes) else 0.0) + noise / PROMISED)
 
 
 def _compare_halves(f: SetFunction, order: Ints, gains: Floats, floor: float) -> None:
@@ -89,14 +102,15 @@ def compare(f: SetFunction, first: Ints, second: Ints, floor: float = 0.0) -> No
     sets = first, second, np.union1d(first, second), np.intersect1d(first, second)
     a, b, union, common = values = tuple(f._value(positions) for positions in sets)
     excess, size = f._sign * ((union - a) - (b - common)), floor + sum(map(abs, values))
-    if not excess > _slack(f) * size:
+    if not excess > PROMISED * size:
         return
     kind, other, sign = ("super", "sub", ">") if f.supermodular else ("sub", "super", "<")
     labels = [f._ground.pick(np.sort(positions)) for positions in (first, second)]
     advice = (
         f"Correct the function, or declare it {other}modular if it is."
-        if excess > 1e-5 * size
-        else "If that is rounding, compute f more precisely, as with log1p(s) for log(1 + s)."
+        if excess > AGREEMENT * sum(map(abs, values))
+        else "If that is rounding, compute f more precisely, as with log1p(s) for log(1 + s), or "
+        f"give an Oracle noise={rounded_up(excess)} or more."
     )
     raise NotSubmodularError(
         f"f is not {kind}modular: for A = {show(labels[0])} and B = {show(labels[1])}, "
@@ -105,8 +119,3 @@ def compare(f: SetFunction, first: Ints, second: Ints, floor: float = 0.0) -> No
         (frozenset(labels[0]), frozenset(labels[1])),
         values,
     )
-
-
-def _slack(f: SetFunction) -> float:
-    """Return the relative error that a user's values may have."""
-    return max(1e-9, 8 * f._epsilon)

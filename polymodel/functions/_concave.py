@@ -3,15 +3,28 @@
 import math
 from collections.abc import Callable
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
 from polymodel._arrays import running_sums
 from polymodel._inputs import amounts, labelled, number
+from polymodel._precision import (
+    AGREEMENT,
+    ARITHMETIC,
+    CALCULATION,
+    EPSILON,
+    PROMISED,
+    Steps,
+    rounding,
+)
 from polymodel._types import Floats, Ints, Vector
 from polymodel.functions._base import SetFunction
 from polymodel.functions._check import EXHAUSTIVE_UP_TO, check, compare
 from polymodel.functions._of_sum import OfSum
+
+#: How many sums of each kind h is tested on before a solve.
+_GRID = 513
 
 
 class _FunctionOfSum(SetFunction):
@@ -33,7 +46,7 @@ class _FunctionOfSum(SetFunction):
                 "as numpy.sqrt in place of math.sqrt, and numpy.minimum in place of min."
             ) from error
         origin, last = self._shape(ends)
-        if abs(origin) > 2.0**-50 * abs(last):
+        if abs(origin) > ARITHMETIC * abs(last):
             raise ValueError(f"h(0) is {origin:g}, and must be 0. Subtract that constant from h.")
 
     def _shape(self, sums: Floats) -> Floats:
@@ -55,37 +68,81 @@ class _FunctionOfSum(SetFunction):
         sums = running_sums(self._weights[order])[cuts]
         return np.diff(self._shape(sums))
 
+    def _measure(self, order: Ints, cuts: Ints) -> Steps:
+        sums = running_sums(self._weights[order])[cuts]
+        values = self._shape(sums)
+        self._require_bend(sums, values)
+        # Near a pole, as in a queue at high load, the rounding of the sum itself is what counts.
+        shift = np.abs(self._shape(sums - rounding(sums, 4 * EPSILON)) - values)
+        noise, steps = rounding(values) + shift, np.diff(values)
+        return Steps(steps, np.zeros(len(steps)), noise, noise + PROMISED * np.abs(values))
+
     @cached_property
     def _structure(self) -> OfSum:
         return OfSum(self._weights, np.zeros(len(self._weights)), self._shape, self._sign)
 
     def _check(self) -> None:
-        """Look for two sets that show h bending the wrong way, and then for any such bend."""
+        """Test h on an even grid, and on sums that sets really have, which may lie far closer."""
         if self._checked:
             return
-        grid = np.unique(self._total * np.append(np.linspace(0, 1, 513), 2.0 ** -np.arange(40)))
-        values = self._sign * self._shape(grid)
-        share = (grid[1:-1] - grid[:-2]) / (grid[2:] - grid[:-2])
-        chord = (1 - share) * values[:-2] + share * values[2:]
-        bent = chord - values[1:-1] > 1e-8 * np.abs(values).max()
-        if bent.any():
-            where = grid[1:-1][bent]
-            check(self)
-            if len(self._ground) > EXHAUSTIVE_UP_TO:
-                self._compare_around(where[0], where[-1])
+        grid = self._total * np.append(np.linspace(0, 1, _GRID), 0.5 ** np.arange(40))
+        for sums, attained in ((np.unique(grid), False), (self._some_sums(), True)):
+            self._require_bend(sums, self._shape(sums), attained)
+        self._checked = True
+
+    def _some_sums(self) -> Floats:
+        """Return the sums of all sets of the lightest elements, and of longer and longer runs."""
+        weights, small = np.sort(self._weights), np.zeros(1)
+        for weight in weights[:EXHAUSTIVE_UP_TO]:
+            small = np.append(small, small + weight)
+        lengths = np.geomspace(1, len(weights) + 1, _GRID).astype(int) - 1
+        sums = np.concatenate([small, np.append(0.0, np.cumsum(weights))[lengths]])
+        return np.unique(
+            np.concatenate([sums, weights[lengths[lengths > 0] - 1], self._total - sums]).clip(0)
+        )
+
+    def _require_bend(self, sums: Floats, values: Floats, attained: bool = True) -> None:
+        """Refuse an h on the wrong side of a chord, with two sets that show it if any do."""
+        sizes, width = np.abs(values), sums[2:] - sums[:-2]
+        share = np.divide(sums[1:-1] - sums[:-2], width, np.zeros(len(width)), where=width > 0)
+        sag = self._sign * (values[:-2] + share * (values[2:] - values[:-2]) - values[1:-1])
+        # A formula such as log(1 + s) has few digits near 0, so there it gets the error of large
+        # values. Where sets lie, one huge weight must not hide what h does among the others.
+        largest = np.abs(self._shape(np.array([self._total]))).max(initial=sizes.max())
+        allowed: Any = 2 * PROMISED * largest
+        if attained:
+            allowed = np.minimum(
+                allowed, AGREEMENT * (sizes[:-2] + sizes[2:]) + CALCULATION * largest
+            )
+        if (bent := sag > allowed).any():
+            where = sums[1:-1][bent]
+            self._compare_around(where[0], where[-1])
             raise ValueError(
                 f"h is not {'convex' if self.supermodular else 'concave'} near {where[0]:g}. "
                 "For any other function of a set, use pm.Oracle."
             )
-        self._checked = True
 
     def _compare_around(self, *points: float) -> None:
-        everyone = np.arange(len(self._ground))
-        for middle in np.searchsorted(np.cumsum(self._weights), points):
+        """Raise `NotSubmodularError` if two sets show a bend, searching most near these sums."""
+        plain = _Unchecked(self)
+        check(plain)
+        everyone = np.argsort(self._weights, kind="stable")
+        for middle in np.searchsorted(np.cumsum(self._weights[everyone]), points):
             for width in 2 ** np.arange(len(everyone).bit_length()):
                 start = max(middle - width, 0)
                 skipping = np.append(everyone[:start], everyone[middle : middle + width])
-                compare(self, everyone[:middle], skipping)
+                compare(plain, everyone[:middle], skipping)
+
+
+class _Unchecked(SetFunction):
+    """The values of a function of a sum, without the test of h that goes with them."""
+
+    def __init__(self, f: _FunctionOfSum) -> None:
+        super().__init__(f._ground, f.supermodular)
+        self._f = f
+
+    def _steps(self, order: Ints, cuts: Ints) -> Floats:
+        return self._f._steps(order, cuts)
 
 
 class ConcaveOfSum(_FunctionOfSum):

@@ -12,7 +12,7 @@ from polymodel._arrays import totals
 from polymodel._inputs import Ground, amounts
 from polymodel._types import Floats, Ints, Label, Vector
 from polymodel.functions._base import SetFunction
-from polymodel.functions._graphs import is_graph, read_attribute, read_sparse
+from polymodel.functions._graphs import is_graph, neighbours_of, read_attribute, read_sparse
 from polymodel.functions._network import Network
 
 
@@ -55,7 +55,7 @@ class Coverage(SetFunction):
         elements = Ground(G if ground is None else ground)
         for label in (label for label in elements.labels if label not in G):
             raise ValueError(f"ground has the label {label!r}, which is not a node of G.")
-        adjacency = dict(G.adjacency())
+        adjacency = neighbours_of(G)
         items, element, item = _incidence([adjacency[label] for label in elements.labels])
         if weight is None:
             weights = np.ones(len(items))

@@ -30,7 +30,7 @@ class FacilityLocation(SetFunction):
     """
 
     def __init__(self, similarity: Any) -> None:
-        rows, columns, row, column, values = read_sparse(similarity, "similarity")
+        rows, columns, row, column, values = read_sparse(similarity, "similarity", 2)
         for i in np.flatnonzero(np.isinf(values)):
             where = f"{rows.labels[row[i]]!r}, {columns.labels[column[i]]!r}"
             raise ValueError(f"similarity[{where}] is infinite. Give a finite number.")

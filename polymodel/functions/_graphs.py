@@ -1,5 +1,6 @@
 """Networkx graphs and matrices, read into arrays."""
 
+import math
 import sys
 from collections.abc import Iterable
 from itertools import chain
@@ -10,7 +11,9 @@ import numpy as np
 from polymodel._arrays import totals
 from polymodel._inputs import Ground, amounts, floats
 from polymodel._types import Floats, Ints, Label
+from polymodel.errors import TooLargeError
 from polymodel.functions._network import Network
+from polymodel.kernels._arcs import MOST_ARCS
 
 _ABSENT = object()
 
@@ -39,6 +42,11 @@ def is_graph(G: Any) -> bool:
     return networkx is not None and isinstance(G, networkx.Graph)
 
 
+def neighbours_of(G: Any) -> dict[Label, dict[Label, Any]]:
+    """Return a graph's adjacency in plain dicts. A view's own may count the edges that it hides."""
+    return {v: near if type(near) is dict else dict(near.items()) for v, near in G.adjacency()}
+
+
 def read_digraph(G: Any, capacity: Label | None) -> Digraph:
     """Read a networkx graph, or a square matrix of capacities."""
     if not is_graph(G):
@@ -50,13 +58,15 @@ def read_digraph(G: Any, capacity: Label | None) -> Digraph:
             )
         return Digraph(rows, tail, head, np.ones(len(tail)) if capacity is None else values)
     nodes = Ground(G)
-    adjacency = [neighbours for _, neighbours in G.adjacency()]
-    tail = np.repeat(nodes.positions((v for v, _ in G.adjacency()), "G"), list(map(len, adjacency)))
+    by_node = neighbours_of(G)
+    adjacency = list(by_node.values())
+    tail = np.repeat(nodes.positions(by_node, "G"), list(map(len, adjacency)))
     head = nodes.positions(chain.from_iterable(adjacency), "G")
     edges = [edge for neighbours in adjacency for edge in neighbours.values()]
     if G.is_multigraph():
-        tail, head = (np.repeat(ends, list(map(len, edges))) for ends in (tail, head))
-        edges = [edge for parallel in edges for edge in parallel.values()]
+        bundles = [[parallel[key] for key in parallel] for parallel in edges]
+        tail, head = (np.repeat(ends, list(map(len, bundles))) for ends in (tail, head))
+        edges = list(chain.from_iterable(bundles))
     if capacity is None:
         return Digraph(nodes, tail, head, np.ones(len(tail)))
 
@@ -79,8 +89,11 @@ def read_attribute(
     return amounts(values, lambda i: f"The {key!r} of {name_of(i)}", infinite=infinite)
 
 
-def read_sparse(matrix: Any, name: str) -> tuple[Ground, Ground, Ints, Ints, Floats]:
-    """Read the labels and the positive entries of a sparse or dense matrix."""
+def read_sparse(
+    matrix: Any, name: str, arcs_each: int = 1
+) -> tuple[Ground, Ground, Ints, Ints, Floats]:
+    """Read the labels and the positive entries of a matrix, each worth so many arcs."""
+    _require_room(matrix, name, arcs_each)
     if hasattr(matrix, "tocsr") and matrix.ndim == 2:
         rows, columns = (Ground(range(length)) for length in matrix.shape)
         merged = matrix.tocsr(copy=True)
@@ -100,7 +113,23 @@ def read_sparse(matrix: Any, name: str) -> tuple[Ground, Ground, Ints, Ints, Flo
     return rows, columns, row[stored], column[stored], values[stored]
 
 
-def read_dense(matrix: Any, name: str, infinite: bool = False) -> tuple[Ground, Ground, Floats]:
+def _require_room(matrix: Any, name: str, arcs_each: int) -> None:
+    """Refuse a matrix that makes too large a network, before anything of its size is allocated."""
+    shape, entries = getattr(matrix, "shape", ()), getattr(matrix, "nnz", 0)
+    if not hasattr(matrix, "nnz") and arcs_each * math.prod(shape) > MOST_ARCS:
+        entries = int(np.count_nonzero(matrix))
+    if (size := max(arcs_each * entries, *shape, 0)) > MOST_ARCS:
+        raise TooLargeError(
+            f"{name} makes a network of {size:,} arcs or nodes, and the limit is {MOST_ARCS:,}. "
+            "Keep only the entries that matter, in a sparse matrix.",
+            size,
+            MOST_ARCS,
+        )
+
+
+def read_dense(
+    matrix: Any, name: str, infinite: bool = False, real: bool = True
+) -> tuple[Ground, Ground, Any]:
     """Read a matrix with its row and column labels, which only a DataFrame brings."""
     array = matrix.toarray() if hasattr(matrix, "toarray") else matrix
     if not isinstance(array, np.ma.MaskedArray):
@@ -118,5 +147,18 @@ def read_dense(matrix: Any, name: str, infinite: bool = False) -> tuple[Ground, 
         row, column = divmod(i, len(columns))
         return f"{name}[{rows.labels[row]!r}, {columns.labels[column]!r}]"
 
-    values = floats(array.ravel(), entry, none=-np.inf if infinite else None)
+    flat = array.ravel()
+    if not real and _is_complex(flat):
+        parts = ([getattr(z, part, z) for z in flat.tolist()] for part in ("real", "imag"))
+        values = floats(next(parts), entry) + 1j * floats(next(parts), entry)
+    else:
+        values = floats(flat, entry, none=-np.inf if infinite else None)
     return rows, columns, values.reshape(array.shape)
+
+
+def _is_complex(values: Any) -> bool:
+    return (
+        any(map(np.iscomplexobj, {type(v): v for v in values}.values()))
+        if values.dtype == object
+        else values.dtype.kind == "c"
+    )

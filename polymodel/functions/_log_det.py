@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from polymodel._arrays import between_cuts
+from polymodel._precision import AGREEMENT, ARITHMETIC, EPSILON, Steps, rounding
 from polymodel._types import Floats, Ints
 from polymodel.functions._base import SetFunction
 from polymodel.functions._graphs import read_dense
@@ -15,7 +17,8 @@ class LogDet(SetFunction):
     Parameters
     ----------
     K : matrix or DataFrame
-        Symmetric and positive definite. A DataFrame's columns are matched to its rows by label.
+        Positive definite, and symmetric or complex Hermitian. A DataFrame's columns are matched to
+        its rows by label.
 
     Examples
     --------
@@ -25,32 +28,54 @@ class LogDet(SetFunction):
     """
 
     def __init__(self, K: Any) -> None:
-        rows, columns, matrix = read_dense(K, "K")
+        rows, columns, matrix = read_dense(K, "K", real=False)
         if len(rows) != len(columns):
             raise ValueError(f"K is {len(rows)} by {len(columns)}. Give a square matrix.")
         matrix = matrix[:, columns.order(rows.labels, "The index of K")]
-        spread = np.sqrt(np.abs(np.diag(matrix)))
-        for i, j in np.argwhere(np.abs(matrix - matrix.T) > 1e-6 * np.outer(spread, spread)):
+        spread, mirror = np.sqrt(np.abs(np.diag(matrix))), matrix.conj().T
+        for i, j in np.argwhere(np.abs(matrix - mirror) > AGREEMENT * np.outer(spread, spread)):
             raise ValueError(
-                f"K is not symmetric at [{rows.labels[i]!r}, {rows.labels[j]!r}]: "
-                f"{matrix[i, j]:g} against {matrix[j, i]:g}. Give a covariance or kernel matrix."
+                f"K is not {'Hermitian' if np.iscomplexobj(matrix) else 'symmetric'} at "
+                f"[{rows.labels[i]!r}, {rows.labels[j]!r}]: {matrix[i, j]:g} against "
+                f"{matrix[j, i]:g}. Give a covariance or kernel matrix."
             )
         super().__init__(rows)
-        self._matrix = (matrix + matrix.T) / 2
+        self._matrix = (matrix + mirror) / 2
         self._gains(np.arange(len(rows)))
 
     def _gains(self, order: Ints) -> Floats:
-        from scipy.linalg.lapack import dpotrf
+        return 2 * np.log(np.diag(self._cholesky(order)).real)
 
+    def _measure(self, order: Ints, cuts: Ints) -> Steps:
+        """Follow the rounding of the entries through the factorisation.
+
+        A pivot is ``v @ K @ v``, for the v that takes from its row all that the earlier rows
+        explain. So its logarithm is off by the size of that sum's terms over the pivot: the squared
+        length of one column of the factor's inverse, in units in which K has a unit diagonal.
+        """
+        from scipy.linalg import get_lapack_funcs
+
+        inverse = factor = self._cholesky(order)
+        gains = 2 * np.log(np.diag(factor).real)
+        if len(order):
+            inverse, _ = get_lapack_funcs("trtri", [factor])(factor, overwrite_c=True)
+        spread = np.diag(self._matrix).real[order] @ np.abs(inverse) ** 2
+        errors = 4 * EPSILON * spread + rounding(gains)
+        return Steps.of(between_cuts(gains, cuts), between_cuts(errors, cuts))
+
+    def _cholesky(self, order: Ints) -> Any:
+        """Return the upper triangular factor of a principal submatrix."""
+        from scipy.linalg import get_lapack_funcs
+
+        block = self._matrix[np.ix_(order, order)].T
         if len(order) == 0:
-            return np.zeros(0)
-        factor, failed_at = dpotrf(self._matrix[np.ix_(order, order)].T, overwrite_a=True)
-        pivots = np.diag(factor) ** 2
-        singular = pivots <= 2.0**-48 * np.diag(self._matrix)[order]
+            return block
+        factor, failed_at = get_lapack_funcs("potrf", [block])(block, overwrite_a=True)
+        singular = np.diag(factor).real ** 2 <= ARITHMETIC * np.diag(self._matrix).real[order]
         if failed_at or singular.any():
             label = self.ground[order[failed_at - 1 if failed_at else singular.argmax()]]
             raise ValueError(
-                f"K is not positive definite: it fails at row {label!r}. "
-                "If it is only singular, add a small multiple of the identity."
+                f"K is not positive definite: it fails at row {label!r}. If it is only singular, "
+                "add a small multiple of the identity, such as a millionth of its diagonal."
             )
-        return np.log(pivots)
+        return factor

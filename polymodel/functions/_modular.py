@@ -2,7 +2,9 @@
 
 from functools import cached_property
 
+from polymodel._arrays import between_cuts
 from polymodel._inputs import Ground, labelled
+from polymodel._precision import Steps, rounding
 from polymodel._types import Floats, Ints, Vector
 from polymodel.functions._base import SetFunction
 from polymodel.functions._network import Network
@@ -23,6 +25,8 @@ class Modular(SetFunction):
     -3.0
     """
 
+    _of_either_kind = True
+
     def __init__(self, weights: Vector) -> None:
         ground, self._weights = labelled(weights, "weights")
         super().__init__(ground)
@@ -36,6 +40,10 @@ class Modular(SetFunction):
 
     def _gains(self, order: Ints) -> Floats:
         return self._weights[order]
+
+    def _measure(self, order: Ints, cuts: Ints) -> Steps:
+        gains = self._weights[order]
+        return Steps.of(between_cuts(gains, cuts), between_cuts(rounding(gains), cuts))
 
     @property
     def _linear(self) -> Floats:

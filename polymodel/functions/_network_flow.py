@@ -1,7 +1,7 @@
 """Network flow: the most that a set of sources can send to one sink."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
@@ -25,8 +25,7 @@ class NetworkFlow(SetFunction):
     sink : hashable
         The node that receives the flow.
     capacity : hashable or None
-        The name of the edge attribute. ``None`` counts each edge as 1. A capacity may be infinite,
-        so long as no flow is.
+        The name of the edge attribute. ``None`` counts each edge as 1. A capacity may be infinite.
 
     Examples
     --------
@@ -46,6 +45,11 @@ class NetworkFlow(SetFunction):
     ) -> None:
         super().__init__(Ground(ground))
         graph, size = read_digraph(G, capacity), len(self._ground)
+        if not isinstance(sink, Hashable) or sink not in graph.nodes.index:
+            raise ValueError(
+                f"sink is {sink!r}, which is not a node of G. Give one node. For several sinks, "
+                "join each to a new node by an edge of infinite capacity, and give that."
+            )
         (target,) = graph.nodes.positions([sink], "sink")
         sources = graph.nodes.positions(self.ground, "ground")
         if target in sources:
@@ -59,12 +63,6 @@ class NetworkFlow(SetFunction):
             np.append(np.full(size, math.inf), inner.capacity),
             np.append(np.zeros(size), inner.to_sink),
         )
-        if np.isinf(graph.capacity).any() and math.isinf(self._value(np.arange(size))):
-            gains = self._gains(np.arange(size))
-            raise ValueError(
-                f"The flow from {self.ground[int(np.isfinite(gains).argmin())]!r} to the sink is "
-                "infinite. Give some edge on each path a finite capacity."
-            )
 
     def _steps(self, order: Ints, cuts: Ints) -> Floats:
         level = self._structure.levels(self._blocks(order, cuts), len(cuts))

@@ -2,14 +2,25 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_EXCEPTION, wait
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import islice
 from typing import Any
+from uuid import uuid4
 
 import numpy as np
 
-from polymodel._inputs import Ground, floats, number, show
-from polymodel._precision import ARITHMETIC, PROMISED, SINGLE, Steps, rounding
+from polymodel._arrays import between_cuts
+from polymodel._inputs import Ground, amounts, floats, number, show
+from polymodel._precision import (
+    ALL_DIGITS,
+    CALCULATION,
+    PROMISED,
+    SINGLE,
+    Steps,
+    digits,
+    last_digit,
+    rounding,
+)
 from polymodel._run import current_run
 from polymodel._types import Floats, Ints, Label
 from polymodel.functions._base import SetFunction
@@ -35,6 +46,10 @@ class Oracle(SetFunction):
         marginal value, in that order. One call replaces up to n calls of `fn`.
     supermodular : bool
         Whether `fn` is supermodular rather than submodular.
+    noise : float, optional
+        How far a value may be off, in absolute terms. Sets that differ by less count as tied.
+        Without it, values must be right to 9 digits, or to 6 if they are `numpy.float32`, and are
+        trusted to as many more as they show.
 
     Examples
     --------
@@ -44,12 +59,18 @@ class Oracle(SetFunction):
     array([0., 1., 1.])
     """
 
+    _noise: float | None = None
+    #: The most significant digits that a value other than a whole number has shown.
+    _digits = 0
+
     def __init__(
         self,
         ground: Iterable[Label],
         fn: Callable[[frozenset[Any]], Any],
         gains: Callable[[Ints], Any] | None = None,
         supermodular: bool = False,
+        *,
+        noise: float | None = None,
     ) -> None:
         super().__init__(Ground(ground), bool(supermodular))
         for name, value in (("fn", fn), ("gains", fn if gains is None else gains)):
@@ -57,6 +78,8 @@ class Oracle(SetFunction):
                 raise TypeError(f"{name} is {value!r}. Give a function.")
         self._fn, self._gains_fn, self._checked = fn, gains, False
         self._single_precision = False
+        if noise is not None:
+            self._noise = float(amounts([noise], lambda _: "noise")[0])
 
     @property
     def _epsilon(self) -> float:
@@ -75,11 +98,27 @@ class Oracle(SetFunction):
         return super()._steps(order, cuts)
 
     def _measure(self, order: Ints, cuts: Ints) -> Steps:
-        steps = self._steps(order, cuts)
-        start = self._steps(order[: cuts[0]], np.array([0, cuts[0]]))
-        values = self._empty + np.cumsum(np.append(start, steps))
-        noise = rounding(values, SINGLE if self._single_precision else ARITHMETIC)
-        return Steps(steps, rounding(steps), noise, np.maximum(noise, PROMISED * np.abs(values)))
+        if self._gains_fn is None:
+            values = self._prefix_values(order, cuts)
+            return Steps(np.diff(values), np.zeros(len(cuts) - 1), *self._errors(values))
+        gains = self._gains(order)
+        values = self._empty + np.cumsum(np.append(0.0, gains))[cuts]
+        errors = rounding(gains, SINGLE) if self._single_precision else rounding(gains)
+        return Steps(between_cuts(gains, cuts), between_cuts(errors, cuts), *self._errors(values))
+
+    def _errors(self, values: Floats) -> tuple[Floats, Floats]:
+        """Return the known error of some values, and the most that the user's promise allows.
+
+        A value near 0 may be a difference of large ones, so the promise is about the largest.
+        """
+        largest = np.abs(values).max(initial=0.0)
+        if self._noise is not None:
+            noise = self._noise + rounding(values)
+            return noise, noise + CALCULATION * largest
+        if self._single_precision:
+            return rounding(values, SINGLE), np.full(len(values), 4 * SINGLE * largest)
+        noise = rounding(values) + last_digit(values, self._digits)
+        return noise, np.maximum(noise, PROMISED * largest)
 
     def _gains(self, order: Ints) -> Floats:
         if self._gains_fn is None:
@@ -121,8 +160,8 @@ class Oracle(SetFunction):
             gains = self._gains(order)
             sums = self._empty + np.cumsum(np.append(0, gains))[sizes]
             values = self._prefix_values(order, sizes)
-            scale = np.abs(gains).sum() + np.abs(values).max()
-            for i in np.flatnonzero(np.abs(sums - values) > max(1e-8, 64 * self._epsilon) * scale):
+            allowed = 2 * (self._errors(gains)[1].sum() + self._errors(values)[1].max())
+            for i in np.flatnonzero(np.abs(sums - values) > allowed):
                 raise ValueError(
                     f"gains and fn disagree on {show(self._ground.pick(order[: sizes[i]]))}: "
                     f"{sums[i]:.12g} against {values[i]:.12g}. gains(order)[k] must be what the "
@@ -150,6 +189,8 @@ class Oracle(SetFunction):
             self._single_precision |= isinstance(value, np.float32)
             plain = isinstance(value, float | int | np.float32) and -1e38 < value < 1e38
             known[mask] = value if plain else number(value, f"fn({self._show(members(mask))})")
+            if self._digits < ALL_DIGITS:
+                self._digits = max(self._digits, digits(float(known[mask])))
         return np.array([known[mask] for mask in masks], dtype=float)
 
     def _call(self, function: Callable[[Any], Any], arguments: Iterable[Any]) -> Iterator[Any]:
@@ -167,7 +208,9 @@ class Oracle(SetFunction):
         while batch := list(islice(arguments, _BATCH)):
             run.tick()
             run.oracle_calls += len(batch)
-            jobs = [run.executor.submit(function, argument) for argument in batch]
+            # Dask would share equal tasks between solves, so that one could cancel another's.
+            task = partial(_apply, uuid4().hex, function)
+            jobs = [run.executor.submit(task, argument) for argument in batch]
             try:
                 while True:
                     done, waiting = wait(jobs, timeout=0.05, return_when=FIRST_EXCEPTION)
@@ -191,3 +234,8 @@ class Oracle(SetFunction):
 
     def _show(self, members: frozenset[Label]) -> str:
         return show((label for label in self.ground if label in members), most=200)
+
+
+def _apply(batch: str, function: Callable[[Any], Any], argument: Any) -> Any:
+    """Call a function, as a task that differs from those of any other batch."""
+    return function(argument)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from polymodel._inputs import Ground
+from polymodel._precision import CALCULATION, Steps, rounding
 from polymodel._types import Floats, Ints
 from polymodel.functions._base import SetFunction
 
@@ -21,12 +22,17 @@ class Table(SetFunction):
     def _steps(self, order: Ints, cuts: Ints) -> Floats:
         return np.diff(self._values[np.cumsum(np.append(0, 1 << order))[cuts]])
 
+    def _measure(self, order: Ints, cuts: Ints) -> Steps:
+        values = self._values[np.cumsum(np.append(0, 1 << order))[cuts]]
+        noise = rounding(values), CALCULATION * np.abs(values)
+        return Steps(np.diff(values), np.zeros(len(cuts) - 1), *noise)
+
     def _table(self) -> Floats:
         return self._values
 
 
 def broken_square(
-    values: Floats, slack: float = 2.0**-44, floor: float = 0.0
+    values: Floats, slack: float = CALCULATION, floor: float = 0.0
 ) -> tuple[int, int, int] | None:
     """Return ``(S, i, j)`` with ``f(S+i) + f(S+j) < f(S+i+j) + f(S)``, or None if there is none.
 
