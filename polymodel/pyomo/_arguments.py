@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from pyomo.core.base.indexed_component import IndexedComponent, normalize_index
 from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
+from pyomo.core.base.param import Param, ParamData
 from pyomo.core.base.reference import Reference
 from pyomo.core.expr.numvalue import is_fixed, value
 from pyomo.core.pyomoobject import PyomoObject
@@ -32,7 +33,7 @@ def is_ready(thing: Any) -> bool:
 def snapshot(vector: Any, name: str) -> Any:
     """Copy a container, so that the block is deaf to later changes. Components stay live."""
     if isinstance(vector, IndexedComponent_slice):
-        return Reference(vector)
+        return Reference(vector, ctype=None)  # The entries of an immutable Param have no ctype.
     if not is_ready(vector) and vector.parent_block() is None:
         raise ValueError(f"{name} is a component that is on no model. Add it to the model first.")
     if is_pyomo(vector) or isinstance(vector, str | bytes | Set):
@@ -53,7 +54,7 @@ def snapshot(vector: Any, name: str) -> Any:
 
 def elements(x: Any, ground: Ground) -> list[Any]:
     """Return the expression, or the number, that stands for each element, in ground order."""
-    entries = _by_label(x, ground, create=True) if is_indexed(x) else x
+    entries = _by_label(x, ground) if is_indexed(x) else x
     if isinstance(entries, np.ndarray):
         entries = entries.tolist()
     if isinstance(entries, Mapping):
@@ -78,7 +79,7 @@ def bound_terms(bound: Any, ground: Ground, name: str) -> tuple[Any, dict[int, A
     Among the numbers, which are a vector that `Ground` can read, each expression leaves a zero.
     """
     if is_indexed(bound):
-        bound = _by_label(bound, ground, create=False)
+        bound = _by_label(bound, ground)
     if is_pyomo(bound):
         return 0.0, dict.fromkeys(range(len(ground)), _numeric(bound, name))
     if isinstance(bound, dict):
@@ -91,10 +92,14 @@ def bound_terms(bound: Any, ground: Ground, name: str) -> tuple[Any, dict[int, A
     return bound, {}
 
 
-def require_values(bound: Any, name: str) -> None:
+def require_values(bound: Any, ground: Ground, name: str) -> None:
     """Refuse an indexed Param that never got its data, which would pass for the default bounds."""
-    if is_indexed(bound) and not len(bound) and _has_indices(bound):
-        raise ValueError(f"{name} is {bound}, which has no values. Set them, or give it a default.")
+    if is_indexed(bound) and next(iter(bound), None) is None:
+        index = bound.index_set()
+        if index.isfinite() and len(index) and not _by_label(bound, ground):
+            raise ValueError(
+                f"{name} is {bound}, which has no values. Set them, or give it a default."
+            )
 
 
 def evaluate(term: Any, name: str) -> Any:
@@ -110,7 +115,7 @@ def evaluate(term: Any, name: str) -> Any:
     return result
 
 
-def _by_label(component: Any, ground: Ground, *, create: bool) -> dict[Label, Any]:
+def _by_label(component: Any, ground: Ground) -> dict[Label, Any]:
     """Key a component's entries by label. Pyomo's own keys have nested tuples flattened."""
     keys = [_key(label) for label in ground.labels]
     label_of = dict(zip(keys, ground.labels, strict=True))
@@ -121,17 +126,33 @@ def _by_label(component: Any, ground: Ground, *, create: bool) -> dict[Label, An
             f"In place of {component.name}, give a mapping by label."
         )
     entries = {label_of.get(key, key): entry for key, entry in component.items()}
-    if create and len(entries) < len(ground):  # A sparse Var makes its entries on first use.
-        index = component.index_set()
+    if len(entries) < len(ground) and _may_make_entries(component):
         for key, label in label_of.items():
-            if label not in entries and key in index:
-                entries[label] = component[key]
+            if label not in entries and (entry := _made(component, key)) is not None:
+                entries[label] = entry
     return entries
 
 
-def _has_indices(component: Any) -> bool:
-    index = component.index_set()
-    return bool(index.isfinite() and len(index))
+def _may_make_entries(component: Any) -> bool:
+    """Whether it can have entries that it does not list, as a sparse Var or a default has."""
+    listed = isinstance(component, Param) and component.index_set().isfinite()
+    return component.is_reference() or not listed
+
+
+def _made(component: Any, key: Label) -> Any:
+    """Return the entry that a component makes on first use, or None if it has none to give."""
+    try:
+        entry = component[key]
+    except KeyError:
+        return None
+    except ValueError as error:
+        if "no default value" in str(error):
+            return None
+        raise
+    if isinstance(entry, ParamData) and entry(exception=False) is None:
+        del entry.parent_component()[entry.index()]  # Asking for it was what made it.
+        return None
+    return entry
 
 
 def _key(label: Label) -> Label:

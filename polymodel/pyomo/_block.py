@@ -6,7 +6,9 @@ from collections.abc import Iterable, Iterator
 from typing import Any, TextIO
 
 from pyomo.core.base.block import Block, BlockData, ScalarBlock
+from pyomo.core.base.component import Component
 from pyomo.core.base.constraint import Constraint, ScalarConstraint
+from pyomo.core.base.param import Param
 
 from polymodel._inputs import floats, show
 from polymodel._types import Floats, Vector
@@ -14,6 +16,9 @@ from polymodel.algorithms._solution import Solution
 from polymodel.errors import PolymodelError
 from polymodel.functions._base import SetFunction, require_function
 from polymodel.pyomo import _arguments
+
+_SETTINGS = ("lower", "upper", "base")
+_SET_ONCE = "Build a new block, or give it bounds that are mutable Params and change those."
 
 
 class Polymatroid(ScalarBlock):
@@ -76,11 +81,8 @@ class Polymatroid(ScalarBlock):
         self.solution: Solution | None = None
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if name in ("lower", "upper", "base"):  # A block takes any attribute, to no effect.
-            raise AttributeError(
-                f"The {name} of a Polymatroid cannot be assigned. Build a new block, or give it "
-                "bounds that are mutable Params and change those."
-            )
+        if name in _SETTINGS:  # A block takes any attribute, to no effect.
+            raise AttributeError(f"The {name} of a Polymatroid cannot be assigned. {_SET_ONCE}")
         super().__setattr__(name, value)
 
 
@@ -89,6 +91,9 @@ class Guard(ScalarConstraint):
 
     Solvers and writers skip components that they do not know, but each reads every constraint.
     """
+
+    #: The settings whose names a rule had not used for data of its own before it made the region.
+    _unassigned: tuple[str, ...] = ()
 
     def __init__(self, x: Any, f: SetFunction, lower: Vector, upper: Vector, base: bool) -> None:
         require_function(f)._require_region()
@@ -117,6 +122,7 @@ class Guard(ScalarConstraint):
                         "Add that to the same model first."
                     )
             self._match_labels()
+        self._unassigned = tuple(n for n in _SETTINGS if not hasattr(self.parent_block(), n))
         super().construct(data)
         super().set_value(Constraint.Feasible)  # With no expression it would be skipped.
 
@@ -129,8 +135,16 @@ class Guard(ScalarConstraint):
         """The name of the block that the user declared."""
         return str(self.parent_block().name)
 
-    def require_own(self, variables: Iterable[Any]) -> None:
-        """Refuse variables from outside the model: a region on those would bind nothing."""
+    def validate(self, variables: Iterable[Any]) -> None:
+        """Refuse what would bind nothing: variables of another model, or an assigned bound."""
+        for name in self._unassigned:  # The block of a rule is a plain one, which takes these.
+            assigned = getattr(self.parent_block(), name, self)
+            if isinstance(assigned, Param) or not isinstance(assigned, Component):
+                path = f"{self.region_name}.{name}"
+                raise AttributeError(
+                    f"{path} was assigned, but the {name} of a Polymatroid cannot be. "
+                    f"Remove it with 'del {path}'. {_SET_ONCE}"
+                )
         owners = (variable.parent_component() for variable in variables)
         for owner in {id(owner): owner for owner in owners}.values():
             if owner is None or owner.model() is not self.model():
@@ -149,10 +163,10 @@ class Guard(ScalarConstraint):
     def side_bounds(self) -> tuple[Floats, Floats]:
         """Return the lower and upper bounds at the present values of their parameters."""
         try:
-            _arguments.require_values(self._lower, "lower")
-            _arguments.require_values(self._upper, "upper")
-            lower, upper = self.bound_terms()
             ground = self.function._ground
+            _arguments.require_values(self._lower, ground, "lower")
+            _arguments.require_values(self._upper, ground, "upper")
+            lower, upper = self.bound_terms()
             return ground.bounds(self._evaluate(*lower, "lower"), self._evaluate(*upper, "upper"))
         except ValueError as error:
             raise ValueError(f"In {self.region_name}, {error}") from None
@@ -221,15 +235,15 @@ class Guard(ScalarConstraint):
 
 
 def _reset_calling_solvers() -> None:
-    """Make a persistent solver that is reading a guard start afresh at its next solve.
+    """Make a persistent solver that is reading a guard forget its model.
 
-    Otherwise it believes that it has loaded the constraints before the guard, and later solves
-    the expanded model without them.
+    Otherwise it believes that it has loaded the model, and later solves only a part of it.
     """
     for frame, _ in traceback.walk_stack(None):
         caller = frame.f_locals.get("self")
         if hasattr(type(caller), "set_instance") and type(caller).__module__.startswith("pyomo."):
-            vars(caller).update(_model=None)
+            held = vars(caller)
+            held.update(dict.fromkeys(held.keys() & {"_model", "_pyomo_model"}))
 
 
 def guards(block: BlockData, *, active: bool) -> Iterator[Guard]:

@@ -57,7 +57,7 @@ class Compact(_Rewrite):
 
 def plan(guard: Guard, form: Form) -> Expansion:
     """Return the rows of a region in the given form."""
-    guard.require_own(v for element in guard.elements for v in identify_variables(element))
+    guard.validate(v for element in guard.elements for v in identify_variables(element))
     return expand(guard.function, guard.base, guard.region_name, form)
 
 
@@ -104,8 +104,8 @@ def _as_block(guard: Guard, expansion: Expansion) -> BlockData:
     block = pyo.Block(concrete=True)
     columns = list(guard.elements)
     if len(expansion.extra_lower):
-        limits = list(_limits(expansion.extra_lower, expansion.extra_upper))
-        block.flow = pyo.Var(range(len(limits)), bounds=lambda _, arc: limits[arc])
+        limits = dict(enumerate(_limits(expansion.extra_lower, expansion.extra_upper)))
+        block.flow = pyo.Var(range(len(limits)), bounds=limits)
         columns += block.flow.values()
     block.rows = pyo.Constraint(range(len(expansion.row_lower)))
     for i, row in enumerate(_rows(expansion, columns)):

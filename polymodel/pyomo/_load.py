@@ -23,6 +23,8 @@ def record(reading: Reading, result: Result) -> None:
     """Mark the model's old values as stale, and give each region its solution, or none."""
     StaleFlagManager.mark_all_as_stale()
     forget_solutions(reading.model)
+    if result.x is None:
+        forget_duals(reading.model)
     for guard, solution in zip(reading.guards, result.solutions, strict=True):
         guard.parent_block().solution = solution
 
@@ -89,11 +91,17 @@ def import_suffixes(model: BlockData) -> list[Any]:
     return [s for s in model.component_objects(Suffix, active=True) if s.import_enabled()]
 
 
+def forget_duals(model: BlockData) -> None:
+    """Clear what an earlier solve left in the import suffixes."""
+    for suffix in import_suffixes(model):
+        suffix.clear()
+
+
 def load_suffixes(model: BlockData, loader: SolutionLoader) -> None:
     """Clear the import suffixes, and fill those named `dual` and `rc`."""
     fetchers = {"dual": loader.get_duals, "rc": loader.get_reduced_costs}
+    forget_duals(model)
     for suffix in import_suffixes(model):
-        suffix.clear()
         try:
             suffix.update(fetchers.get(suffix.local_name, dict)())
         except (NoDualsError, NoReducedCostsError, RuntimeError):  # The last is from appsi.

@@ -1,7 +1,9 @@
 """Solve with another of Pyomo's solvers, on a model whose regions are already expanded."""
 
 import math
+import re
 import shutil
+import subprocess
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
@@ -16,15 +18,18 @@ from pyomo.contrib.solver.common.base import LegacySolverWrapper
 from pyomo.contrib.solver.common.results import SolutionStatus, legacy_termination_condition_map
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.PyomoModel import ModelSolutions
+from pyomo.mpec import Complementarity
 from pyomo.opt import TerminationCondition
 from pyomo.repn import generate_standard_repn
+from pyomo.solvers.plugins.solvers.ASL import ASL
+from pyomo.solvers.plugins.solvers.direct_or_persistent_solver import DirectOrPersistentSolver
 from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
 from polymodel._run import current_run
 from polymodel.errors import PolymodelError
 from polymodel.pyomo._load import load_suffixes
 from polymodel.pyomo._read import active_objective, refuse_unknown_components
-from polymodel.routing import Status, check_highs_options
+from polymodel.routing import STOPPED, Status, check_highs_options
 
 HIGHS_NAMES = ("highs", "appsi_highs")
 
@@ -35,6 +40,26 @@ _STATUS: dict[TerminationCondition, Status] = {
     TerminationCondition.infeasible: "infeasible",
     TerminationCondition.unbounded: "unbounded",
     TerminationCondition.maxTimeLimit: "time_limit",
+    TerminationCondition.maxIterations: "iteration_limit",
+    TerminationCondition.maxEvaluations: "iteration_limit",
+    TerminationCondition.intermediateNonInteger: "iteration_limit",
+}
+#: Verdicts that a solver may reach without knowing whether there is a feasible point.
+_NO_OPTIMUM = (TerminationCondition.unbounded, TerminationCondition.infeasibleOrUnbounded)
+#: What GLPK and CBC say in their logs, and Pyomo loses or mistakes. The first match counts.
+_LOGGED = {
+    r"^TIME LIMIT EXCEEDED|^Result - Stopped on time": TerminationCondition.maxTimeLimit,
+    r"^(LP|PROBLEM) HAS NO (PRIMAL |INTEGER )?FEASIBLE": TerminationCondition.infeasible,
+    r"^(LP|PROBLEM).* HAS (UNBOUNDED|NO DUAL FEASIBLE)": TerminationCondition.unbounded,
+    r"^RELATIVE MIP GAP TOLERANCE REACHED": TerminationCondition.optimal,
+}
+#: Each solver's own option for seconds, where the classic interface does not pass on `timelimit`.
+_TIME_OPTIONS = {
+    "gurobi": "TimeLimit",
+    "cplex": "timelimit",
+    "xpress": "maxtime",
+    "mosek": "dparam.optimizer_max_time",
+    "ipopt": "max_cpu_time",
 }
 
 
@@ -67,16 +92,16 @@ class OtherSolver:
         with _no_preference(model) if objective is None else nullcontext():
             attempt = self._attempt(model)
             status = self._status(model, attempt.condition)
-            if attempt.load is None or status not in ("optimal", "time_limit"):
+            if attempt.load is None or status not in ("optimal", *STOPPED):
                 return status, None
             attempt.load()
         return status, 0.0 if objective is None else _value(objective)
 
     def _status(self, model: BlockData, condition: TerminationCondition) -> Status:
-        if condition == TerminationCondition.infeasibleOrUnbounded:
+        if condition in _NO_OPTIMUM:
             with _no_preference(model):  # Now it cannot be unbounded.
                 condition = self._attempt(model).condition
-            if condition == TerminationCondition.infeasibleOrUnbounded:
+            if condition in _NO_OPTIMUM:
                 return "infeasible"
             if _STATUS.get(condition) == "optimal":
                 return "unbounded"
@@ -90,9 +115,7 @@ class OtherSolver:
     def _attempt(self, model: BlockData) -> _Attempt:
         """Call a new solver object, past any classic wrapper, since those can lose duals."""
         solver = pyo.SolverFactory(self.name)
-        if isinstance(solver, LegacySolverWrapper | appsi.LegacySolverInterface):
-            # These skip what they do not know, such as a disjunction, but refuse or take an SOS.
-            refuse_unknown_components(model, f"the solver {self.name!r}", pyo.SOSConstraint)
+        refuse_unknown_components(model, f"the solver {self.name!r}", *_also_reads(solver))
         for name, value in self._options.items():
             solver.options[name] = value
         left = current_run().remaining
@@ -105,6 +128,8 @@ class OtherSolver:
             return self._attempt_classic(solver, model, seconds)
         except InfeasibleConstraintException:  # A file writer met a false constant row.
             return _Attempt(TerminationCondition.infeasible, None)
+        except subprocess.TimeoutExpired:  # Pyomo ended a solver that overran.
+            return _Attempt(TerminationCondition.maxTimeLimit, None)
 
     def _attempt_new(self, solver: Any, model: BlockData, seconds: float | None) -> _Attempt:
         results = solver.solve(
@@ -130,14 +155,42 @@ class OtherSolver:
         return _Attempt(condition, partial(_load, model, results) if found else None)
 
     def _attempt_classic(self, solver: Any, model: BlockData, seconds: float | None) -> _Attempt:
+        limit = {} if seconds is None else self._limit_time(solver, seconds)
         if isinstance(solver, PersistentSolver):
             solver.set_instance(model)
-        # GLPK takes only whole seconds.
-        limit = {} if seconds is None else {"timelimit": max(1, math.ceil(seconds))}
         results = solver.solve(model, tee=self._tee, load_solutions=False, **limit)
+        log, reported = getattr(solver, "_log", None) or "", results.solver.termination_condition
+        logged = (said for words, said in _LOGGED.items() if re.search(words, log, re.MULTILINE))
+        condition = next(logged, reported)
+        found = (
+            results.solution
+            and (results.solution(0).variable or condition == TerminationCondition.optimal)
+            and reported != TerminationCondition.intermediateNonInteger
+        )
         # Not model.solutions, which would keep the expansion's rows after they are gone.
         load = partial(ModelSolutions(model).load_from, results)
-        return _Attempt(results.solver.termination_condition, load if results.solution else None)
+        return _Attempt(condition, load if found else None)
+
+    def _limit_time(self, solver: Any, seconds: float) -> dict[str, int]:
+        """Set a classic solver's own limit, and return the arguments that `solve` needs too."""
+        whole = max(1, math.ceil(seconds))  # GLPK and Xpress take only whole seconds.
+        if option := _TIME_OPTIONS.get(self.name.partition("_")[0]):
+            given = next((name for name in self._options if name.lower() == option.lower()), option)
+            solver.options[given] = min(whole, float(self._options.get(given, math.inf)))
+        elif isinstance(solver, DirectOrPersistentSolver):
+            raise ValueError(
+                f"Pyomo does not pass a time limit on to {self.name!r}. Leave time_limit out, and "
+                "give the solver's own limit in options."
+            )
+        return {"timelimit": whole}
+
+
+def _also_reads(solver: Any) -> list[type]:
+    """Return the special components that a solver is known to read. It may skip any other."""
+    if isinstance(solver, LegacySolverWrapper | appsi.LegacySolverInterface):
+        return [pyo.SOSConstraint]  # These take it or refuse it.
+    takes_sos = hasattr(solver, "has_capability") and solver.has_capability("sos1")
+    return [pyo.SOSConstraint] * bool(takes_sos) + [Complementarity] * isinstance(solver, ASL)
 
 
 def _load(model: BlockData, results: Any) -> None:

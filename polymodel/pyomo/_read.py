@@ -172,7 +172,7 @@ class _Columns:
 def _element_rows(guard: Guard, columns: _Columns) -> _Rows:
     labels = guard.function.ground
     rows = columns.rows(guard.elements, lambda i: f"Element {labels[i]!r} of {guard.region_name}")
-    guard.require_own(map(columns.variables.__getitem__, rows.columns))
+    guard.validate(map(columns.variables.__getitem__, rows.columns))
     return rows
 
 

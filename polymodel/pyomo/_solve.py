@@ -12,7 +12,7 @@ from polymodel._run import running
 from polymodel.errors import TimeLimitError
 from polymodel.pyomo._block import Guard, forget_solutions, guards
 from polymodel.pyomo._expand import expanded, plan
-from polymodel.pyomo._load import Loader, record
+from polymodel.pyomo._load import Loader, forget_duals, record
 from polymodel.pyomo._other import OtherSolver
 from polymodel.pyomo._read import require_concrete
 from polymodel.pyomo._solver import log_to, read_and_solve
@@ -77,7 +77,7 @@ def solve(
     -------
     Report
         ``status`` is ``"optimal"``, ``"infeasible"``, ``"unbounded"`` or ``"time_limit"``, or
-        ``"iteration_limit"`` if ``"grouping"`` reaches a limit on iterations or nodes in `options`.
+        ``"iteration_limit"`` if the solver reaches a limit on iterations or nodes in `options`.
         ``objective`` is the value of the point loaded, or None if there is none. ``route`` is the
         route taken and ``reason`` says why. ``bound`` is the best bound known on the objective,
         and ``message`` says what makes a model infeasible or unbounded, where those are known.
@@ -137,6 +137,8 @@ def _solve_expanded(model: BlockData, solver: OtherSolver, route: str | None) ->
     except TimeLimitError:
         status, objective = "time_limit", None
     forget_solutions(model)
+    if objective is None:
+        forget_duals(model)
     if not regions:
         return Report(status, objective, "generic", "The model has no Polymatroid to expand.")
     used = " and ".join(sorted(set(forms.values())))

@@ -314,3 +314,42 @@ def test_printing_shows_the_region():
 def test_an_assignment_that_would_do_nothing_is_refused(name):
     with pytest.raises(AttributeError, match=f"The {name} of a Polymatroid.*mutable Params"):
         setattr(market().region, name, 1)
+
+
+@pytest.mark.parametrize("mutable", [False, True])
+@pytest.mark.parametrize("solver", ["grouping", "highs"])
+@pytest.mark.parametrize(("default", "optimum"), [({"default": 0.5}, 4.5), ({}, 8)])
+@pytest.mark.parametrize("periods", [None, [1, 2], pyo.NonNegativeIntegers], ids=str)
+def test_a_param_or_its_slice_bounds_what_it_has_a_value_for(
+    periods, default, optimum, solver, mutable
+):
+    m = market()
+    index, key = ([pyo.Any], "a") if periods is None else ([list(SETS), periods], ("a", 1))
+    m.cap = pyo.Param(*index, initialize={key: 1}, mutable=mutable, **default)
+    del m.region
+    m.region = Polymatroid(m.x, coverage(), upper=m.cap if periods is None else m.cap[:, 1])
+    assert solve(m, solver).objective == pytest.approx(optimum)
+    assert default or list(m.cap) == [key]
+
+
+@pytest.mark.parametrize("name", ["lower", "upper", "base"])
+@pytest.mark.parametrize("solver", ["grouping", "highs"])
+def test_a_setting_assigned_to_the_block_of_a_rule_is_not_ignored(name, solver):
+    m = market()
+    m.period = pyo.Block([1], rule=lambda *_: Polymatroid(m.x, coverage()))
+    setattr(m.period[1], name, 1)
+    with pytest.raises(AttributeError, match=rf"del period\[1\]\.{name}.*mutable Params"):
+        solve(m, solver)
+    delattr(m.period[1], name)
+    assert solve(m, solver).objective == pytest.approx(9)
+
+
+def test_a_rule_may_keep_data_of_its_own_under_those_names():
+    def rule(block, _):
+        block.upper = pyo.Param(initialize=2, mutable=True)
+        return Polymatroid(m.x, coverage(), upper=block.upper)
+
+    m = market()
+    m.period = pyo.Block([1], rule=rule)
+    m.period[1].upper = 0.5
+    assert solve(m.clone()).objective == pytest.approx(3)

@@ -1,3 +1,5 @@
+import pickle
+
 import highspy
 import pyomo.environ as pyo
 import pytest
@@ -151,3 +153,9 @@ def test_pyomos_own_transformations_take_an_expanded_model(form):
     scaled = pyo.TransformationFactory("core.scale_model").create_using(m, rename=False)
     assert highs(scaled) == pytest.approx(8.5)
     assert point(scaled.x) == pytest.approx([20, 5, 15])
+
+
+@pytest.mark.parametrize("form", ["polymodel.explicit", "polymodel.compact"])
+def test_an_expanded_model_pickles(form):
+    m = pyo.TransformationFactory(form).create_using(market())
+    assert solve(pickle.loads(pickle.dumps(m))).objective == pytest.approx(9)

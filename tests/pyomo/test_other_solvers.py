@@ -52,3 +52,16 @@ def test_a_false_constant_row_says_by_how_much():
     m.stock.fix(3)
     m.room = pyo.Constraint(expr=m.stock <= 2.5)
     assert solve(m).message == "The constraint room depends on no variable, and fails by 0.5."
+
+
+@SOLVERS
+def test_an_infeasible_solve_leaves_no_old_duals(solver):
+    m = market()
+    m.floor = pyo.Param(initialize=1.5, mutable=True)
+    m.contract = pyo.Constraint(expr=m.x["c"] >= m.floor)
+    m.dual, m.rc = (pyo.Suffix(direction=pyo.Suffix.IMPORT) for _ in range(2))
+    solve(m, solver)
+    assert m.dual[m.contract] == pytest.approx(-1)
+    m.floor = 3
+    assert solve(m, solver).status == "infeasible"
+    assert (len(m.dual), len(m.rc)) == (0, 0)
