@@ -11,7 +11,7 @@ import numpy as np
 from polymodel._types import Floats, Vector
 from polymodel.algorithms._solution import Solution
 from polymodel.cvxpy._arguments import read_bounds, read_elements
-from polymodel.cvxpy._internals import dpp_scope
+from polymodel.cvxpy._internals import Placeholder, dpp_scope, solver_error
 from polymodel.errors import TooLargeError
 from polymodel.functions._base import SetFunction, require_function
 from polymodel.routing import Form, excess, expand
@@ -161,7 +161,7 @@ class Polymatroid(cp.Constraint):
         try:
             rows = expand(region.function, region.base, self._title, region.form)
         except TooLargeError as error:
-            raise cp.SolverError(str(error)) from error
+            raise solver_error(error)  # noqa: B904
         y = cp.Variable(x.shape)
         body = rows.elements @ y
         if len(rows.extra_lower):
@@ -180,12 +180,16 @@ class Polymatroid(cp.Constraint):
         return cp.constraints.Equality(x, y), written
 
 
-class Marker(cp.Variable):
+class Marker(Placeholder):
     """A variable that stands for the points of a region."""
 
     def __init__(self, constraint: Polymatroid) -> None:
         super().__init__(constraint.shape)
         self.constraint = constraint
+
+    def snapshot(self) -> tuple[Floats, Floats]:
+        """Return the region's side bounds."""
+        return self.constraint._bounds()
 
 
 def brief(thing: Any, otherwise: str = "...") -> str:

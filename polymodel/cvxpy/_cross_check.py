@@ -11,7 +11,7 @@ from scipy.sparse import issparse
 
 from polymodel._types import Floats
 from polymodel.cvxpy._constraint import Polymatroid
-from polymodel.cvxpy._internals import NAME, set_value
+from polymodel.cvxpy._internals import NAME, integers, set_value
 from polymodel.routing import NO_GAP, Answer, CrossCheck, noise_unit, reference_form
 
 _WITH_POINT = ("optimal", "time_limit", cp.USER_LIMIT)
@@ -141,8 +141,8 @@ def _answer(problem: cp.Problem, solver: str, route: str, status: str, seconds: 
         c.violation() / np.maximum(terms.sum() if isinstance(c, Polymatroid) else terms, 1e-300)
         for c, terms in zip(constraints, sizes, strict=True)
     ]
-    integers = [v for v in variables if v.attributes["integer"] or v.attributes["boolean"]]
-    violations += [np.abs(v.project(v.value) - v.value) for v in integers]
+    whole = [_dense(v.value).ravel(order="F")[integers(v)] for v in variables]
+    violations += [np.abs(values - values.round()) for values in whole]
     worst = max((float(np.max(v, initial=0.0)) for v in violations), default=0.0)
     return Answer(solver, route, status, float(problem.value), worst, seconds, float(size))
 

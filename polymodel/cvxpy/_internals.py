@@ -19,11 +19,14 @@ import cvxpy as cp
 import numpy as np
 from scipy.sparse import csr_array
 
-from polymodel._types import Bools, Floats
+from polymodel._types import Bools, Floats, Ints
+from polymodel.errors import PolymodelError
 
 try:
     from cvxpy import settings
     from cvxpy.reductions.dcp2cone.canonicalizers import CANON_METHODS
+    from cvxpy.reductions.matrix_stuffing import extract_mip_idx
+    from cvxpy.reductions.reduction import Reduction
     from cvxpy.reductions.solution import Solution, failure_solution
     from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
     from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC
@@ -39,11 +42,21 @@ except (ImportError, AttributeError, TypeError) as error:
         "Upgrade polymodel, or run: pip install 'cvxpy>=1.8,<1.10'"
     ) from error
 
-__all__ = ["NAME", "Compiled", "Reply", "dpp_scope", "install", "set_value"]
+__all__ = [
+    "NAME",
+    "Compiled",
+    "Placeholder",
+    "Reply",
+    "dpp_scope",
+    "install",
+    "integers",
+    "set_value",
+    "solver_error",
+]
 
 NAME = "GROUPING"
 
-_REPLY = "polymodel"
+_REPLY, _SNAPSHOTS, _LOGARITHMIC = "polymodel", "polymodel.snapshots", "polymodel.logarithmic"
 _CITATION = """
 @article{lu2007grouping,
   author = {Lu, Yingdong and Yao, David D.},
@@ -51,6 +64,14 @@ _CITATION = """
   year = {2007},
 }
 """
+
+
+class Placeholder(cp.Variable):
+    """A variable that carries through compilation what CVXPY's matrices cannot hold."""
+
+    def snapshot(self) -> Any:
+        """Return what it carries, at the parameters' present values."""
+        raise NotImplementedError
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +90,10 @@ class Compiled:
     #: Each variable with its first column, and each constraint with its first row, in order.
     variables: list[tuple[cp.Variable, int]]
     constraints: list[tuple[cp.Constraint, int]]
+    #: Each placeholder's snapshot, by its id.
+    snapshots: dict[int, Any]
+    #: Whether this is the logarithm of a geometric program.
+    logarithmic: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +107,19 @@ class Reply:
     duals: Floats | None = None
     #: The grouping solutions, by the id of their constraint.
     solutions: dict[int, Any] = field(default_factory=dict)
+
+
+class Substitute(Reduction):
+    """The first link of a chain: a problem on the same variables, in place of the user's."""
+
+    def accepts(self, problem: Any) -> bool:
+        return True
+
+    def apply(self, problem: Any) -> tuple[Any, Any]:
+        return self.problem, []
+
+    def invert(self, solution: Any, inverse_data: Any) -> Any:
+        return solution
 
 
 class Grouping(ConicSolver):
@@ -114,11 +152,17 @@ class Grouping(ConicSolver):
         assert self.source is not None
         compiled = _compiled(self.source, data)
         options = {key: value for key, value in solver_opts.items() if key != "use_quad_obj"}
-        return compiled, self.answer(compiled, options, verbose)
+        try:
+            return compiled, self.answer(compiled, options, verbose)
+        except PolymodelError as error:
+            raise solver_error(error)  # noqa: B904
 
     def apply(self, problem: Any) -> tuple[Any, Any]:
         data, inverse_data = super().apply(problem)
         data[settings.OFFSET] = inverse_data[settings.OFFSET]
+        held = (v for v in problem.variables if isinstance(v, Placeholder))
+        data[_SNAPSHOTS] = {variable.id: variable.snapshot() for variable in held}
+        data[_LOGARITHMIC] = self.source is not None and self.source._cache.gp()
         return data, inverse_data
 
     def invert(self, solution: Any, inverse_data: Any) -> Any:
@@ -128,11 +172,13 @@ class Grouping(ConicSolver):
             settings.EXTRA_STATS: reply.stats,
             _REPLY: reply,
         }
+        duals = None if reply.duals is None else _by_constraint(reply.duals, compiled)
         if reply.status not in settings.SOLUTION_PRESENT:
-            return failure_solution(reply.status, attr)
+            failure = failure_solution(reply.status, attr)
+            failure.dual_vars = duals or {}  # CVXPY 1.8 drops a certificate, as every solver's.
+            return failure
         # After a time limit CVXPY wants a point even if there is none. Unpacking clears it again.
         x = np.zeros(len(compiled.cost)) if reply.x is None else reply.x
-        duals = None if reply.duals is None else _by_constraint(reply.duals, compiled)
         value = compiled.cost @ x + compiled.constant
         return Solution(reply.status, value, {inverse_data[self.VAR_ID]: x}, duals, attr)
 
@@ -150,16 +196,27 @@ def install(
 
     @functools.wraps(_construct_chain)
     def construct_chain(problem: cp.Problem, *args: Any, **named: Any) -> Any:
-        outline = _outline(problem, constraint)
-        if str(named.get("solver")).upper() != NAME:
-            return _construct_chain(outline, *args, **named)
+        ours = str(named.get("solver")).upper() == NAME
+        # Of a constraint that is listed twice, CVXPY keeps the dual of one copy.
+        nodes = problem.constraints
+        once = {c.id if ours or isinstance(c, constraint) else ~i: c for i, c in enumerate(nodes)}
+        plain = problem
+        if len(once) < len(nodes):
+            plain = cp.Problem(problem.objective, list(once.values()))
         try:
-            chain = _construct_chain(outline, *args, **(named | {"solver": solver}))
+            chain = _construct_chain(
+                _outline(plain, constraint),
+                *args,
+                **(named | {"solver": solver} if ours else named),
+            )
         except cp.SolverError:
-            explain(problem)
+            if ours:
+                explain(problem)
             raise
         if chain.solver is solver:
             chain.solver = chain.reductions[-1] = Grouping(answer, problem)
+        if plain is not problem:
+            chain.reductions.insert(0, Substitute(plain))
         return chain
 
     @functools.wraps(_unpack)
@@ -179,6 +236,29 @@ def install(
     CANON_METHODS[constraint] = _canonicalize  # type: ignore[assignment]
     cp.Problem._construct_chain = construct_chain  # type: ignore[method-assign, assignment]
     cp.Problem.unpack = unpack  # type: ignore[method-assign, assignment]
+
+
+def solver_error(error: PolymodelError) -> PolymodelError:
+    """Make an error a `SolverError` as well, on which ``solver_path`` tries the next solver."""
+    if not isinstance(error, cp.SolverError):
+        kind: Any = type(error)
+        error.__class__ = _with_solver_error(kind)
+    return error
+
+
+@functools.cache
+def _with_solver_error(kind: Any) -> Any:
+    def pickled(error: Exception) -> tuple[Any, ...]:  # No module has this class by name.
+        return kind.__new__, (kind, *error.args), error.__dict__
+
+    members = {"__module__": kind.__module__, "__reduce__": pickled}
+    return type(kind.__name__, (kind, cp.SolverError), members)
+
+
+def integers(variable: cp.Variable) -> Ints:
+    """Return the places, in column order, of a variable's entries that must be whole."""
+    boolean, integer = extract_mip_idx([variable])
+    return np.array(boolean + integer, dtype=np.intp).ravel()
 
 
 def set_value(variable: cp.Variable, value: Any) -> None:
@@ -231,6 +311,8 @@ def _compiled(source: cp.Problem, data: Any) -> Compiled:
         integer=integer,
         variables=sorted(columns, key=lambda pair: pair[1]),
         constraints=list(zip(program.constraints, firsts, strict=False)),
+        snapshots=data[_SNAPSHOTS],
+        logarithmic=data[_LOGARITHMIC],
     )
 
 

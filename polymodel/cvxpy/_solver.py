@@ -3,6 +3,7 @@
 import sys
 import time
 from bisect import bisect_right
+from dataclasses import replace
 from typing import Any
 
 import cvxpy as cp
@@ -39,7 +40,11 @@ def solve_compiled(compiled: Compiled, options: dict[str, Any], verbose: bool) -
     own = {name: options.pop(name) for name in ("route", "time_limit", "check") if name in options}
     options |= options.pop("highs_options", {})
     reading = _Reading(compiled)
-    result = routing.solve(reading.problem, log=_print if verbose else None, options=options, **own)
+    result = routing.solve(
+        reading.problem, log=_print if verbose else None, options=options, ray=True, **own
+    )
+    if compiled.logarithmic and result.bound is not None:
+        result = replace(result, bound=float(np.exp(result.bound)))
     pairs = zip(reading.markers, result.solutions, strict=True)
     return Reply(
         status=_STATUSES[result.status],
@@ -103,12 +108,15 @@ class _Reading:
         return x
 
     def duals(self, result: Result) -> Floats | None:
-        """Return the multiplier of every compiled row."""
-        if result.row_duals is None:
+        """Return the multiplier of every compiled row: at an optimum, or in a proof of none."""
+        rows, prices = result.row_duals, result.prices
+        if result.status == "infeasible":
+            rows, prices = result.ray, result.ray_prices
+        if rows is None:
             return None
         duals = np.zeros(len(self.compiled.rhs))
-        duals[self.rows] = -result.row_duals
-        duals[self.ties] = _joined(list(result.prices)) / self.signs
+        duals[self.rows] = -rows
+        duals[self.ties] = _joined(list(prices)) / self.signs
         return self.problem.sense * duals + 0.0
 
     def _problem(self) -> Problem:
@@ -138,8 +146,9 @@ class _Reading:
         for marker in self.markers:
             constraint, span = marker.constraint, slice(first, first + marker.size)
             shape, first = constraint._region, span.stop
-            arguments = elements[span], offset[span], *constraint._bounds()
-            regions.append(Region(constraint._title, shape.function, *arguments, shape.base))
+            lower, upper = self.compiled.snapshots[marker.id]
+            arguments = elements[span], offset[span], lower, upper, shape.base
+            regions.append(Region(constraint._title, shape.function, *arguments))
         return tuple(regions)
 
     def _column_name(self, j: int) -> str:

@@ -68,3 +68,10 @@ def test_a_variable_that_is_stored_sparse():
     X = cp.Variable((2, 2), diag=True)
     report = cross_check(cp.Problem(cp.Maximize(cp.trace(X)), [polymatroid(X, F)]))
     assert (report.agree, report.generic.objective) == (True, 2)
+
+
+@pytest.mark.parametrize("kind", ["integer", "boolean"])
+def test_a_matrix_with_only_some_entries_whole(kind):
+    X = cp.Variable((2, 2), **{kind: [(0, 1), (1, 1)]})
+    gain = COST @ cp.vec(X, order="F")
+    assert cross_check(cp.Problem(cp.Maximize(gain), [polymatroid(X, 1.3 * F)])).agree

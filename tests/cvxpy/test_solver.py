@@ -1,5 +1,7 @@
 """problem.solve(solver="grouping")."""
 
+import pickle
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -227,3 +229,53 @@ def test_a_large_region_agrees_with_its_compact_form():
     lower = np.floor(0.4 * (f.vertex(f.ground) + f.vertex(f.ground[::-1])))
     region = polymatroid(x, f, lower=lower)
     assert best(cost @ x, [region]) == pytest.approx(best(cost @ x, [region], "HIGHS"))
+
+
+def test_problem_data_keeps_the_parameters_that_it_was_made_with():
+    x, floor = cp.Variable(4), cp.Parameter()
+    problem = cp.Problem(cp.Maximize(COST @ x), [polymatroid(x, F, lower=floor)])
+    batch = [(floor.value, *problem.get_problem_data("grouping")) for floor.value in (0, 0.25, 0.5)]
+    for value, data, chain, inverse in batch:
+        problem.unpack_results(chain.solve_via_data(problem, data), chain, inverse)
+        y = cp.Variable(4)
+        assert problem.value == pytest.approx(best(COST @ y, [y >= value, *by_hand(y, F)], "HIGHS"))
+
+
+@pytest.mark.parametrize("objective", [cp.Maximize, cp.Minimize])
+def test_the_bound_of_a_geometric_program_is_in_its_own_units(objective):
+    z = cp.Variable(2, pos=True)
+    problem = cp.Problem(objective(z[0] * z[1]), [z <= 5, z >= 2])
+    problem.solve(gp=True, solver="grouping")
+    assert stats(problem)["bound"] == pytest.approx(25 if objective is cp.Maximize else 4)
+
+
+def test_a_failure_lets_the_next_solver_try_and_stays_what_it_was():
+    region = polymatroid(X, pm.Oracle("abcd", lambda A: len(A) ** 2))
+    problem = cp.Problem(cp.Maximize(COST @ X), [region])
+    assert problem.solve(solver_path=["grouping", "HIGHS"]) == pytest.approx(COST.sum())
+    with pytest.raises(pm.NotSubmodularError) as caught:
+        problem.solve(solver="grouping")
+    copy = pickle.loads(pickle.dumps(caught.value))
+    assert (type(copy), vars(copy)) == (pm.NotSubmodularError, vars(caught.value))
+
+
+@pytest.mark.parametrize("solver", ["grouping", "HIGHS"])
+def test_a_constraint_that_is_listed_twice_gets_its_whole_dual(solver):
+    x, use = cp.Variable(4), np.array([3, 1, 1, 2])
+    region, budget = polymatroid(x, F), use @ x <= 3.5
+    best(COST @ x, [region, budget, region, *[budget] * (solver == "grouping")], solver)
+    assert budget.dual_value == pytest.approx(1)
+    assert region.dual_value == pytest.approx(COST - use)
+
+
+@pytest.mark.skipif(cp.__version__.startswith("1.8."), reason="It drops every certificate.")
+@pytest.mark.parametrize("objective", [cp.Maximize, cp.Minimize])
+@pytest.mark.parametrize("use", [np.eye(4), np.array([[3, 1, 1, 2], [0, 1, 1, 0]])])
+def test_an_infeasible_problem_gets_a_certificate(objective, use):
+    x, need = cp.Variable(4), use @ np.full(4, 2.0)
+    region, demand = polymatroid(x, F), use @ x >= need
+    cp.Problem(objective(COST @ x), [region, demand]).solve(solver="grouping")
+    assert demand.dual_value.min() >= 0
+    assert region.dual_value == pytest.approx(demand.dual_value @ use)
+    most = best(region.dual_value @ X, [X >= 0, *by_hand(X, F)], "HIGHS")
+    assert most < 0.999 * demand.dual_value @ need
