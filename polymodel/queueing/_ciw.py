@@ -4,12 +4,14 @@ Ciw sees one customer class, and each job learns its own class when it reaches t
 keeps the user's labels, which Ciw would sort, out of it, and the set-up linear in the classes.
 """
 
+import copy
+import inspect
 import math
 import random
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NoReturn
 
 import ciw
 import numpy as np
@@ -147,16 +149,40 @@ def is_distribution(candidate: Any) -> bool:
     return isinstance(candidate, ciw.dists.Distribution)
 
 
-def sample(distribution: Any, rng: np.random.Generator, size: int) -> list[float]:
-    """Draw from one of Ciw's distributions, and put back the global generators that it uses."""
+def sample(distribution: Any, name: str, rng: np.random.Generator, size: int) -> list[float]:
+    """Draw from a copy of one of Ciw's distributions, as Ciw does, since some keep a state.
+
+    The global generators that it uses are put back.
+    """
+    draw = copy.deepcopy(distribution).sample
+    taken = inspect.signature(draw).parameters
+    needs = {"t": "the clock", "ind": "the job"}
+    anything = any(p.kind is p.VAR_KEYWORD for p in taken.values())
+    context = {k: _withheld(name, what) for k, what in needs.items() if anything or k in taken}
     with _global_generators:
         state, generator = random.getstate(), ciw.rng
         try:
             ciw.seed(int(rng.integers(2**63)))
-            return [distribution.sample() for _ in range(size)]
+            return [draw(**context) for _ in range(size)]
         finally:
             random.setstate(state)
             ciw.rng = generator
+
+
+def _withheld(name: str, what: str) -> Any:
+    """Return a stand-in for something that a distribution is handed, but may not look at."""
+
+    def refuse(*_: Any, **__: Any) -> NoReturn:
+        raise ValueError(
+            f"{name} depends on {what}, which is not supported: a plan holds in a steady state, "
+            "and service times are drawn before the run. Give each class a distribution of its "
+            "own, and simulate each period apart."
+        )
+
+    arithmetic = "add sub mul truediv floordiv mod divmod pow"
+    others = "getattr setattr bool eq lt le gt ge neg float int index round floor ceil array"
+    operations = [*f"{arithmetic} {others}".split(), *(f"r{word}" for word in arithmetic.split())]
+    return type("Withheld", (), {f"__{word}__": refuse for word in operations})()
 
 
 def _discipline(rates: Sequence[float] | None) -> Callable[[list[Any], float], Any]:

@@ -2,7 +2,7 @@
 
 import reprlib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -49,13 +49,15 @@ def _sources(ground: Ground, service: Any) -> dict[int, Any]:
                 "Give one for each, in order, or a mapping by label."
             )
         return dict(enumerate(service))
+    if isinstance(service, Iterator):  # The first class would use it up.
+        service = list(service)
     return dict.fromkeys(range(len(ground)), service)
 
 
 def _draw(source: Any, name: str, rng: np.random.Generator, size: int) -> Floats:
     times: Any
     if _ciw.is_distribution(source):
-        times = _ciw.sample(source, rng, size)
+        times = _ciw.sample(source, name, rng, size)
     elif hasattr(source, "rvs"):
         times = source.rvs(size=size, random_state=rng)
     elif hasattr(source, "icdf"):

@@ -53,7 +53,25 @@ def test_levels_are_strict_between_and_accumulate_within():
     assert (result.policy, result.agree) == ("levels", True)
 
 
-@pytest.mark.parametrize("service", [None, ciw.dists.Gamma(4, 0.25), stats.gamma(4, scale=0.25)])
+class Bare(ciw.dists.Distribution):
+    def sample(self):
+        return random.uniform(0, 2)
+
+
+TRACE = ciw.dists.Sequential([0.2, 0.5, 1, 1, 1.3, 2, 1, 0.1, 1.9, 0.4, 1.6])
+
+
+@pytest.mark.parametrize(
+    "service",
+    [
+        None,
+        ciw.dists.Gamma(4, 0.25),
+        stats.gamma(4, scale=0.25),
+        TRACE,
+        TRACE * ciw.dists.Uniform(0.9, 1.1),
+        Bare(),
+    ],
+)
 def test_a_seed_repeats_and_global_generators_are_left_alone(plan, service):
     def states():
         legacy = np.random.get_state()[1:3]  # noqa: NPY002
@@ -72,6 +90,7 @@ def test_a_seed_repeats_and_global_generators_are_left_alone(plan, service):
     [
         [0.5, 1.5],
         pd.Series([0.5, 1.5]),
+        iter([0.5, 1.5]),
         pd.DataFrame({"a": [0.5, 1.5]}),
         [stats.gamma(4, scale=0.25), [0.5, 1.5]],
         {"a": stats.uniform(1 - 0.75**0.5, 3**0.5), "b": lambda rng: 0.5 + rng.integers(2)},
@@ -80,6 +99,24 @@ def test_a_seed_repeats_and_global_generators_are_left_alone(plan, service):
 )
 def test_only_two_moments_of_the_service_time_matter(plan, service):
     assert plan.simulate(jobs=4000, service=service).agree
+
+
+@pytest.mark.parametrize(
+    ("time", "cause"),
+    [
+        (lambda t, job: 0.5 if t % 10 < 5 else 1.5, "clock"),
+        (lambda t, job: 1 if t is None else 1 + np.sin(t), "clock"),
+        (lambda t, job: 1 + (t or 0), "clock"),
+        (lambda t, job: 1 + job.queue_size_at_arrival, "job"),
+    ],
+)
+def test_a_distribution_that_looks_at_the_run_is_refused(plan, time, cause):
+    class Varying(ciw.dists.Distribution):
+        def sample(self, t=None, ind=None):
+            return time(t, ind)
+
+    with pytest.raises(ValueError, match=rf"service\['b'\] depends on the {cause}"):
+        plan.simulate(jobs=500, service={"b": Varying() + ciw.dists.Deterministic(0)})
 
 
 def test_other_moments_give_other_waits(plan):
