@@ -3,7 +3,6 @@
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, reduce
-from typing import Any
 
 import numpy as np
 
@@ -134,9 +133,6 @@ class Scaled(_Derived):
 
     def _source(self, positions: Ints) -> tuple[SetFunction, Ints]:
         return self._f._source(positions)
-
-    def _chain(self) -> Any:
-        return self._f._chain() if abs(self._factor) == 1 else None
 
     @property
     def _empty(self) -> float:

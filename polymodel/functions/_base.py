@@ -205,10 +205,6 @@ class SetFunction:
         """Return `_steps` with their errors."""
         return Steps.of(self._steps(order, cuts))
 
-    def _chain(self) -> Any:
-        """Return a minimiser of the family's own, as a new `minimisers._chain.Chain`."""
-        return None
-
     def _check(self) -> None:
         """Test, once, whatever is submodular only on the user's word."""
 

@@ -69,6 +69,11 @@ class Chain(ABC):
             np.maximum.at(latest, piece[leading], ranks[leading])
         return earliest[chain.piece], chain
 
+    def ranked(self, order: Ints, price: Floats) -> Ints:
+        """Reorder each piece of `order`, so that a minimiser at these prices is a prefix of it."""
+        inside = self.minimise(np.arange(len(order)), price)
+        return order[np.argsort((2 * self.piece + ~inside)[order], kind="stable")]
+
     def by_entry(self, entry: Ints) -> Self:
         """Return the chain with one piece for each distinct entry."""
         return self.arranged(np.cumsum(np.bincount(entry + 1) > 0)[entry + 1] - 1)

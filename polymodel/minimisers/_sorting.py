@@ -39,6 +39,14 @@ class SortingChain(Chain):
         self._choose(offers, spans, len(origins), inside, worth_compiling(len(members)))
         return inside[rank]
 
+    def ranked(self, order: Ints, price: Floats) -> Ints:
+        """Sort each piece by falling price over weight."""
+        excess, weight = (price - self._structure.linear)[order], self._structure.weights[order]
+        ratio = np.where(excess > 0, math.inf, -math.inf)
+        with np.errstate(over="ignore"):
+            order = order[np.argsort(-np.divide(excess, weight, out=ratio, where=weight > 0))]
+        return order[by_group(self.piece[order], np.arange(len(order)))]
+
     def entries(self, lower: Floats, upper: Floats, rank: Ints, never: int) -> tuple[Ints, Chain]:
         """Sort floors and ceilings together once, and keep them sorted through every level."""
         run, n, capped = current_run(), len(rank), np.flatnonzero(upper < math.inf)

@@ -4,9 +4,8 @@ from itertools import combinations
 
 import numpy as np
 
+from polymodel._precision import CALCULATION, PROMISED
 from polymodel._types import Floats
-
-_TOUCHING = 1e-9
 
 
 class Polytope:
@@ -21,9 +20,9 @@ class Polytope:
         self._normals = np.vstack([normals[kept] / lengths[kept, None], np.eye(n), -np.eye(n)])
         self._limits = np.concatenate([limits[kept] / lengths[kept], np.ones(n), np.zeros(n)])
         meeting = np.array(list(combinations(range(len(self._limits)), n)))
-        meeting = meeting[np.abs(np.linalg.det(self._normals[meeting])) > 1e-12]
+        meeting = meeting[np.abs(np.linalg.det(self._normals[meeting])) > CALCULATION]
         points = np.linalg.solve(self._normals[meeting], self._limits[meeting][..., None])[..., 0]
-        points = points[(points @ self._normals.T <= self._limits + _TOUCHING).all(axis=1)]
+        points = points[(points @ self._normals.T <= self._limits + PROMISED).all(axis=1)]
         self._corners = points[np.unique(points.round(8), axis=0, return_index=True)[1]]
 
     def outline(self) -> Floats:
@@ -32,7 +31,7 @@ class Polytope:
 
     def faces(self) -> list[Floats]:
         """Return the outline of each face of a polytope in three dimensions."""
-        touching = np.abs(self._normals @ self._corners.T - self._limits[:, None]) <= _TOUCHING
+        touching = np.abs(self._normals @ self._corners.T - self._limits[:, None]) <= PROMISED
         touching = touching[touching.sum(axis=1) >= min(3, len(self._corners))]
         return [self._around(self._corners[on]) for on in np.unique(touching, axis=0)]
 

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
+from polymodel._precision import PROMISED
 from polymodel._types import Floats
 from polymodel.plot._polytope import Polytope
 from polymodel.plot._style import BOUND, INK, MAIN, PALE, axes, legend, text
@@ -128,7 +129,9 @@ def _box(data: View, vertices: Floats) -> tuple[Floats, Floats]:
         points = np.vstack([points, np.zeros(len(data.point))])
     low, high = points.min(axis=0), points.max(axis=0)
     size = np.abs(points).max(axis=0)
-    span = np.where(high - low > 1e-9 * size, high - low, np.where(size, size, size.max() or 1.0))
+    span = np.where(
+        high - low > PROMISED * size, high - low, np.where(size, size, size.max() or 1.0)
+    )
     for bound in data.lower, data.upper:
         near = np.abs(bound - np.clip(bound, low, high)) <= span / 2
         low, high = np.where(near, [np.minimum(low, bound), np.maximum(high, bound)], [low, high])

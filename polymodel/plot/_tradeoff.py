@@ -6,9 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
+from polymodel._precision import PROMISED
 from polymodel._types import Label
 from polymodel.plot._style import INK, MAIN, PALE, axes, legend, text
-from polymodel.queueing._plans import BasePlan, Plan
+from polymodel.queueing._base_plan import BasePlan
+from polymodel.queueing._plans import Plan
 
 #: A curve with more kinks than this many solves can find is drawn through those found.
 _MOST_SOLVES = 100
@@ -46,7 +48,7 @@ def tradeoff(plan: Any, label: Label, ax: Axes | None = None) -> Axes:
     waits, curve = isinstance(plan, Plan), _curve(plan, i)
     tightest, loosest = curve[0].target, curve[-1].target
     span = abs(loosest - tightest)
-    span = span if span > 1e-9 * tightest else tightest or 1.0
+    span = span if span > PROMISED * tightest else tightest or 1.0
     margin, target = (span if waits else -span) / 8, plan._targets[i]
     marked = target != plan._no_target and abs(target - loosest) <= 2 * span + abs(loosest)
     end = (max if waits else min)(loosest, target if marked else loosest) + margin
@@ -72,7 +74,8 @@ def _curve(plan: BasePlan, i: int) -> list[_Tangent]:
     The curve is piecewise linear and bends one way, so between two of its points it is either
     their tangents or has another kink, which solving where they cross brings nearer.
     """
-    system, everyone = plan._system, np.arange(len(plan._values))
+    system: Any = plan._system
+    everyone = np.arange(len(plan._values))
 
     def solve(worth: Any, target: float) -> BasePlan:
         return system.schedule(worth, np.where(everyone == i, target, plan._targets))
@@ -90,7 +93,7 @@ def _curve(plan: BasePlan, i: int) -> list[_Tangent]:
             continue
         width = b.target - a.target
         offset = (b.objective - a.objective - b.slope * width) / (a.slope - b.slope)
-        if width and 1e-9 < offset / width < 1 - 1e-9:
+        if width and PROMISED < offset / width < 1 - PROMISED:
             points.append(middle := tangent(a.target + offset))
             gaps += [(a, middle), (middle, b)]
     return sorted(points, key=lambda point: abs(point.target - tightest))

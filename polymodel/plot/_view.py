@@ -9,7 +9,8 @@ import numpy as np
 from polymodel._inputs import Ground
 from polymodel._types import Floats, Ints
 from polymodel.algorithms._solution import Solution
-from polymodel.queueing._plans import BasePlan, Plan
+from polymodel.queueing._base_plan import BasePlan
+from polymodel.queueing._plans import Plan
 
 
 @dataclass(frozen=True, eq=False)

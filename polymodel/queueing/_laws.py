@@ -1,49 +1,16 @@
-"""The conservation laws of the queues, stated for each unit of a class's weight.
+"""The conservation laws of the queues: the delays that each priority order gives.
 
-A law is a supermodular function ``b`` whose base holds ``weights * delays`` under every policy.
-Working with the delays themselves, in formulas that subtract nothing, keeps a class's wait exact
-when its load is a billionth of the others' and would vanish in a difference of two values of b.
+These are Cobham's formula, its preemptive form, and the slope of Erlang's carried load.
 """
 
-from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
 
+from polymodel._precision import EPSILON
 from polymodel._types import Bools, Floats, Ints
+from polymodel.functions._law import DELAY, Law
 from polymodel.queueing._erlang import chance_of_finishing
-
-#: Delays that differ by less than this fraction are the same up to rounding.
-ROUNDING = 1e-12
-_EPSILON = float(np.finfo(float).eps)
-
-
-@dataclass(frozen=True, eq=False)
-class Law(ABC):
-    """The delays that priority orders give to classes with these weights."""
-
-    weights: Floats
-
-    @abstractmethod
-    def along(self, order: Ints) -> Floats:
-        """Return the delays along an order of all the classes, highest priority first."""
-
-    def rounding(self, order: Ints) -> Floats:
-        """Return the fraction by which rounding in the data can move each of those delays."""
-        return np.full(len(order), ROUNDING)
-
-    def rank(self, delays: Floats, order: Ints, starts: Bools) -> Ints:
-        """Reorder each run of `order` so that its sets with the least slack are prefixes of it.
-
-        A run begins wherever `starts` is true, and is served after the runs before it.
-        """
-        return order[np.lexsort((delays[order], np.cumsum(starts)))]
-
-    def vertex(self, order: Ints) -> Floats:
-        """Return the delays under a priority order, by class."""
-        delays = np.empty(len(order))
-        delays[order] = self.along(order)
-        return delays
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +34,7 @@ class Waiting(Law):
         return np.cumsum(np.append(self.idle, self.weights[order[::-1]]))[::-1]
 
     def rounding(self, order: Ints) -> Floats:
-        return ROUNDING + 4 * _EPSILON / self.spare(order)[1:]
+        return DELAY + 4 * EPSILON / self.spare(order)[1:]
 
 
 class Nonpreemptive(Waiting):

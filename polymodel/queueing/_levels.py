@@ -12,12 +12,14 @@ classes have the slack ``x(A) - b(A) = U[k] (T[k] + ρ[k]) / s[k]``.
 
 import numpy as np
 
+from polymodel._precision import EPSILON
 from polymodel._types import Bools, Floats, Ints
 from polymodel.errors import PrecisionError
 from polymodel.queueing._laws import Nonpreemptive
 from polymodel.queueing._slack import Slack
 
-_SMALLEST_RATE = 1e-300
+#: Below this a rate loses digits when it is multiplied by a short wait.
+_SMALLEST_RATE = np.finfo(float).tiny / EPSILON**0.5
 
 
 def accumulating_delays(law: Nonpreemptive, rates: Floats) -> Floats:

@@ -6,6 +6,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from polymodel._inputs import show
+from polymodel._text import rounded_up
 from polymodel._types import Floats, Ints, Label, Vector
 from polymodel.errors import InfeasibleError
 from polymodel.functions._base import SetFunction
@@ -15,7 +16,6 @@ from polymodel.queueing._laws import Loss
 from polymodel.queueing._optimum import optimum, worst_conflict
 from polymodel.queueing._plans import LossPlan
 from polymodel.queueing._system import System
-from polymodel.queueing._text import rounded_up
 
 
 class LossSystem(System):

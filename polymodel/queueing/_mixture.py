@@ -9,7 +9,7 @@ import numpy as np
 from polymodel._types import Bools, Floats, Ints
 from polymodel.algorithms._mixture import MOST_ENTRIES
 from polymodel.errors import PrecisionError, TooLargeError
-from polymodel.queueing._laws import Law
+from polymodel.functions._law import Law
 from polymodel.queueing._slack import Slack
 
 #: A step this long leaves the other orders a share that no delay can feel.

@@ -7,9 +7,9 @@ import numpy as np
 from polymodel._inputs import Ground
 from polymodel._types import Bools, Floats, Ints
 from polymodel.algorithms._optimize import maximize
+from polymodel.functions._law import Law
+from polymodel.minimisers._ranking import run_sums
 from polymodel.queueing._functions import Conserved
-from polymodel.queueing._laws import Law
-from polymodel.queueing._slack import run_sums
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ from polymodel._run import running
 from polymodel._types import Floats, Ints
 from polymodel.queueing import _ciw
 from polymodel.queueing._service import service_times
-from polymodel.queueing._system import System, whole
+from polymodel.queueing._system import System, read_count
 
 _BATCHES = 20
 #: An interval needs at least this many batches in which something was seen.
@@ -42,14 +42,16 @@ class Experiment:
         self, system: System, seed: Any, jobs: int, warmup: int | None, confidence: float
     ) -> None:
         self.system = system
-        self.jobs = whole(jobs, "jobs", least=5 * _BATCHES)
-        self.warmup = self.jobs // 10 if warmup is None else whole(warmup, "warmup", least=0)
+        self.jobs = read_count(jobs, "jobs", least=5 * _BATCHES)
+        self.warmup = self.jobs // 10 if warmup is None else read_count(warmup, "warmup", least=0)
         self.confidence = number(confidence, "confidence")
         if not 0 < self.confidence < 1:
             raise ValueError(f"confidence is {confidence}. Give a fraction, such as 0.95.")
         if not system._rate.any():
             raise ValueError("No class has arrivals, so there is nothing to simulate.")
-        self.rng = np.random.default_rng(None if seed is None else whole(seed, "seed", least=0))
+        self.rng = np.random.default_rng(
+            None if seed is None else read_count(seed, "seed", least=0)
+        )
         self.length = self.warmup + 2 * self.jobs
 
     def with_levels(self, levels: Sequence[tuple[Ints, Floats]]) -> _ciw.Policy:

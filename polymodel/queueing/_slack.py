@@ -3,7 +3,8 @@
 import numpy as np
 
 from polymodel._types import Bools, Floats, Ints
-from polymodel.queueing._laws import Law
+from polymodel.functions._law import Law
+from polymodel.minimisers._ranking import run_sums
 
 
 class Slack:
@@ -51,12 +52,3 @@ class Slack:
         above = np.where(self.starts, 0.0, np.roll(run_sums(values, self.starts), 1))
         below = run_sums(values[::-1], np.roll(self.starts, -1)[::-1])[::-1]
         return above, below
-
-
-def run_sums(values: Floats, starts: Bools) -> Floats:
-    """Return cumulative sums that begin anew with each run, untouched by the runs before."""
-    sums, run, step = values.copy(), np.cumsum(starts), 1
-    while (same := run[step:] == run[:-step]).any():
-        sums[step:] += np.where(same, sums[:-step], 0.0)
-        step *= 2
-    return sums

@@ -4,16 +4,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from functools import cached_property
 from types import MappingProxyType
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from polymodel._inputs import amounts, labelled, number
 from polymodel._types import Floats, Ints, Label, Vector
-from polymodel.queueing._laws import Law
-
-if TYPE_CHECKING:
-    from polymodel.queueing._plans import BasePlan
+from polymodel.functions._law import DELAY, Law
 
 
 class System(ABC):
@@ -32,7 +28,7 @@ class System(ABC):
             label = self._ground.labels[self._mean.argmin()]
             raise ValueError(f"mean_service[{label!r}] is 0. Give a positive time.")
         self._variance = self._mean**2
-        self._servers = whole(servers, "servers", least=1)
+        self._servers = read_count(servers, "servers", least=1)
         self._load = self._rate * self._mean / self._servers
         self._active = np.flatnonzero(self._load)
         self._absent = np.flatnonzero(self._load == 0)
@@ -63,10 +59,6 @@ class System(ABC):
         return f"<{type(self).__name__}: {size}, load={self._load.sum():.6g}>"
 
     @abstractmethod
-    def schedule(self, worth: Vector, targets: Vector = None, /) -> "BasePlan":
-        """Find the best policy that meets every target."""
-
-    @abstractmethod
     def _law(self, classes: Ints) -> Law:
         """Return the conservation law of some classes, which include all that have arrivals."""
 
@@ -94,7 +86,7 @@ class System(ABC):
 
     def _require_one_mean(self, advice: str) -> None:
         low, high = self._mean.argmin(), self._mean.argmax()
-        if self._mean[low] < self._mean[high] * (1 - 1e-12):
+        if self._mean[low] < self._mean[high] * (1 - DELAY):
             labels = self._ground.labels
             raise ValueError(
                 f"mean_service is {self._mean[low]:g} for {labels[low]!r} and "
@@ -103,7 +95,7 @@ class System(ABC):
             )
 
 
-def whole(value: int, name: str, least: int) -> int:
+def read_count(value: int, name: str, least: int) -> int:
     """Read a whole number, which may come as a float such as ``1e5``."""
     real = number(value, name)
     if not real.is_integer() or real < least:

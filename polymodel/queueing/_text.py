@@ -2,28 +2,20 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from decimal import ROUND_CEILING, Context
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from polymodel._text import table
 from polymodel._types import Floats, Ints
-from polymodel.errors import PrecisionError
-
-if TYPE_CHECKING:
-    from polymodel.queueing._plans import BasePlan, LossPlan, Plan
+from polymodel.queueing._base_plan import BasePlan
 
 _MOST_ROWS = 30
 
 
-def describe_plan(plan: "Plan") -> str:
+def describe_plan(plan: BasePlan, levels: list[tuple[Ints, Floats]] | None) -> str:
     """Write a queue's plan as its cost, its rule, and a table of the classes."""
     columns = {"wait": plan._values, **_target_columns(plan)}
-    try:
-        levels = plan._levels
-    except PrecisionError:
-        levels = None
     if levels is None:
         rule = _orders(plan, "Whenever a job finds a free server, draw a new priority order")
         if plan._system._interruption:
@@ -43,7 +35,7 @@ def describe_plan(plan: "Plan") -> str:
     return _page(plan, "Waiting costs", "cost", rule, body)
 
 
-def describe_loss_plan(plan: "LossPlan") -> str:
+def describe_loss_plan(plan: BasePlan) -> str:
     """Write a loss system's plan as its reward, its rule, and a table of the classes."""
     rule = _orders(plan, "Run each priority order for its share of the time, in long turns")
     rule += "\nWhen all servers are busy, a new job pushes out the lowest job that it outranks."
@@ -58,16 +50,7 @@ def tabulate(columns: Mapping[str, Sequence[Any]]) -> str:
     return table(list(columns), list(rows), total=len(columns["class"]))
 
 
-def rounded_up(value: float, scale: float) -> str:
-    """Write six digits that are no less than `value`, but for rounding in numbers of this `scale`.
-
-    Advice to move a target by so much then works when it is followed to the letter.
-    """
-    digits = Context(prec=6, rounding=ROUND_CEILING).create_decimal(value - 1e-14 * scale)
-    return f"{float(digits):.6g}"
-
-
-def _page(plan: "BasePlan", opening: str, noun: str, rule: str, body: str) -> str:
+def _page(plan: BasePlan, opening: str, noun: str, rule: str, body: str) -> str:
     total, free = plan._costs @ plan._values, plan._costs @ plan._untargeted
     summary = f"{opening} {total:.6g} per unit of time."
     if not _target_columns(plan):
@@ -82,13 +65,13 @@ def _page(plan: "BasePlan", opening: str, noun: str, rule: str, body: str) -> st
     )
 
 
-def _target_columns(plan: "BasePlan") -> dict[str, Floats]:
+def _target_columns(plan: BasePlan) -> dict[str, Floats]:
     given = plan._targets != plan._no_target
     columns = {"target": plan._targets, "price": plan._prices} if given.any() else {}
     return {heading: np.where(given, values, np.nan) for heading, values in columns.items()}
 
 
-def _classes(plan: "BasePlan", tier: str, runs: list[Ints], columns: dict[str, Floats]) -> str:
+def _classes(plan: BasePlan, tier: str, runs: list[Ints], columns: dict[str, Floats]) -> str:
     """Lay out a row for each class, run by run, with the run's number under the heading `tier`."""
     order = np.concatenate(runs)
     return tabulate(
@@ -100,7 +83,7 @@ def _classes(plan: "BasePlan", tier: str, runs: list[Ints], columns: dict[str, F
     )
 
 
-def _orders(plan: "BasePlan", mixing: str) -> str:
+def _orders(plan: BasePlan, mixing: str) -> str:
     """Say which orders to use. Many take time to find, so those are left until asked for."""
     if len(plan._runs) == len(plan._values):
         return "Give strict priority in the order of the table, highest first."

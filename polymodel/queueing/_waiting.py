@@ -8,18 +8,20 @@ from functools import cached_property, partial
 import numpy as np
 
 from polymodel._inputs import show
+from polymodel._precision import AGREEMENT
+from polymodel._text import rounded_up
 from polymodel._types import Floats, Ints, Label, Vector
 from polymodel.errors import InfeasibleError
 from polymodel.functions._base import SetFunction
 from polymodel.functions._concave import ConvexOfSum
+from polymodel.functions._law import DELAY
 from polymodel.queueing._erlang import chance_of_waiting
 from polymodel.queueing._functions import Conserved
-from polymodel.queueing._laws import ROUNDING, Nonpreemptive, Preemptive
+from polymodel.queueing._laws import Nonpreemptive, Preemptive
 from polymodel.queueing._levels import accumulating_delays
 from polymodel.queueing._optimum import optimum, worst_conflict
 from polymodel.queueing._plans import Plan
 from polymodel.queueing._system import System
-from polymodel.queueing._text import rounded_up
 
 
 class Queue(System):
@@ -104,7 +106,7 @@ class Queue(System):
         return float(relaxation / (servers * self._idle) ** 2 + 2 * servers * (1 - self._idle))
 
     def _check_load(self, offered: float, subject: str) -> None:
-        if offered > self._servers * (1 - ROUNDING):
+        if offered > self._servers * (1 - DELAY):
             raise ValueError(
                 f"{subject} is {offered / self._servers:.6g}, so the queue grows without end. "
                 f"The sum of arrival_rate × mean_service, {offered:.6g}, must be below the number "
@@ -114,7 +116,7 @@ class Queue(System):
     def _require_feasible(self, targets: Floats, limits: Floats) -> None:
         """Raise an error, in waiting time, if no policy meets the targets."""
         best = self._strict(np.append(self._absent, self._active))
-        short = self._absent[targets[self._absent] < best[self._absent] * (1 - ROUNDING)]
+        short = self._absent[targets[self._absent] < best[self._absent] * (1 - DELAY)]
         excess = (best - targets)[short].max(initial=0.0)
         conflict, shortfall = worst_conflict(self._law(self._active), limits[self._active])
         if excess > self._unit * shortfall:
@@ -203,7 +205,7 @@ class MG1(NonpreemptiveQueue):
         if second_moment is not None:
             moment = self._amounts(second_moment, "second_moment")
             # The allowance covers a constant service time whose moments came as float32.
-            if (low := moment < square * (1 - 1e-6)).any():
+            if (low := moment < square * (1 - AGREEMENT)).any():
                 i = low.argmax()
                 raise ValueError(
                     f"second_moment[{self._ground.labels[i]!r}] is {moment[i]:g}, below the "

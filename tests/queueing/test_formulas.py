@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import polymodel as pm
+from polymodel.minimisers._choose import chain_of
 from polymodel.queueing import MG1, LossSystem, MMc, PreemptiveMM1
 from tests.queueing.reference import KINDS, Case, strict
 
@@ -80,7 +81,7 @@ def test_the_preemptive_minimiser_agrees_with_brute_force():
         values = inside @ (rate * mean**2) / (1 - inside @ (rate * mean))
         point = np.mean([b.vertex(rng.permutation(8)) for _ in range(1 + trial % 3)], axis=0)
         point *= 1 + rng.normal(size=8) * 10.0 ** -rng.integers(5)
-        found = b._chain().minimise(np.arange(8), -point)
+        found = chain_of(-b).minimise(np.arange(8), -point)
         slack = inside @ point - values
         assert point[found].sum() - b(np.flatnonzero(found)) == pytest.approx(slack.min())
 
