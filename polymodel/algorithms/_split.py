@@ -13,6 +13,7 @@ from polymodel._types import Floats, Ints
 from polymodel.algorithms._program import Grouping, Program
 from polymodel.errors import TimeLimitError
 from polymodel.minimisers._choose import chain_of
+from polymodel.minimisers._prices import Jumps
 
 
 def split(program: Program) -> Grouping:
@@ -22,7 +23,7 @@ def split(program: Program) -> Grouping:
         return greedy
     try:
         chain = chain_of(program.f)
-        entry, chain = chain.entries(program.lower, program.upper, program.rank, never)
+        entry, chain = chain.entries(Jumps(program.lower, program.upper, program.rank, never))
     except TimeLimitError as error:
         # Without the side bounds of those that are wanted, the greedy solution is the optimum.
         if np.isfinite(vertex).all():

@@ -2,15 +2,17 @@
 
 import copy
 from abc import ABC, abstractmethod
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from polymodel._arrays import by_group
 from polymodel._precision import Steps
 from polymodel._run import current_run
 from polymodel._types import Bools, Floats, Ints
 from polymodel.functions._base import SetFunction
+from polymodel.minimisers._prices import Prices
 
 
 class Chain(ABC):
@@ -36,43 +38,25 @@ class Chain(ABC):
         An infinite price forces an element in or out. Sets that tie up to rounding count as tied.
         """
 
-    def entries(self, lower: Floats, upper: Floats, rank: Ints, never: int) -> "tuple[Ints, Chain]":
-        """Find the step at which each element joins the smallest minimiser, by bisection.
+    def entries(self, prices: Prices) -> "tuple[NDArray[Any], Chain]":
+        """Find the level at which each element joins the smallest minimiser, as prices rise.
 
-        At step k the prices are `upper` up to rank k, and `lower` beyond. Steps start at -1, and an
-        element that has not joined before `never` gets that. Also returns the chain by entry,
-        whose `steps` hold for all those that joined.
+        This is the recursion behind every objective: minimise at one level in each piece, divide
+        the piece there, and go on with both sides. Also returns a chain whose pieces have one entry
+        each, and whose `steps` hold for all that joined. A chain may override this for the kinds of
+        prices that it can follow faster by itself.
         """
-        run, chain, rank = current_run(), self, np.minimum(rank, never)
-        earliest, latest = np.full(chain.count, -1), np.full(chain.count, never)
-        while len(members := np.flatnonzero((earliest < latest)[chain.piece])):
+        run, chain = current_run(), self
+        prices.start(chain.count)
+        while True:
             run.tick()
-            run.report(1 - len(members) / len(rank))
-            piece, ranks, step = chain.piece[members], rank[members], (earliest + latest) // 2
-            raised = ranks <= step[piece]
-            inside = chain.minimise(members, np.where(raised, upper[members], lower[members]))
-
-            # A side can exist only if it holds a possible lead. Otherwise it is a tie by rounding.
-            leading = (earliest[piece] <= ranks) & (ranks <= latest[piece]) & (inside == raised)
-            early, late = earliest < 0, latest == never
-            early[piece[leading & inside]] = late[piece[leading & ~inside]] = True
-            inside = early[piece] & (inside | ~late[piece])
-
+            members, price = prices.probe(chain.piece, chain.steps)
+            if len(members) == 0:
+                return prices.earliest[chain.piece], chain
+            run.report(1 - len(members) / len(chain.piece))
+            inside = prices.believed(members, chain.piece, chain.minimise(members, price))
             chain, parent, went_in = chain.divided(members[inside])
-            settled = (earliest == latest)[parent]
-            low = np.where(went_in | settled, earliest[parent], step[parent] + 1)
-            high = np.where(went_in, step[parent], latest[parent])
-            piece = chain.piece[members]
-            leading = (low[piece] <= ranks) & (ranks <= high[piece])
-            earliest, latest = np.where(low < 0, low, high), np.where(high == never, high, low)
-            np.minimum.at(earliest, piece[leading], ranks[leading])
-            np.maximum.at(latest, piece[leading], ranks[leading])
-        return earliest[chain.piece], chain
-
-    def ranked(self, order: Ints, price: Floats) -> Ints:
-        """Reorder each piece of `order`, so that a minimiser at these prices is a prefix of it."""
-        inside = self.minimise(np.arange(len(order)), price)
-        return order[np.argsort((2 * self.piece + ~inside)[order], kind="stable")]
+            prices.narrow(members, chain.piece, parent, went_in)
 
     def by_entry(self, entry: Ints) -> Self:
         """Return the chain with one piece for each distinct entry."""

@@ -1,14 +1,16 @@
 """The minimiser for networks: one minimum cut serves all the pieces of a chain."""
 
 import math
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from polymodel._types import Bools, Floats, Ints
 from polymodel.functions._base import SetFunction
 from polymodel.functions._network import Network
 from polymodel.minimisers._chain import Chain
+from polymodel.minimisers._prices import Jumps, Prices
 
 
 class CutChain(Chain):
@@ -32,9 +34,12 @@ class CutChain(Chain):
         self._cut = self._minors.minimiser(prices)
         return self._cut[members]
 
-    def entries(self, lower: Floats, upper: Floats, rank: Ints, never: int) -> tuple[Ints, Chain]:
+    def entries(self, prices: Prices) -> tuple[NDArray[Any], Chain]:
         """Run the whole recursion in the kernel, on one flow."""
-        level = self._network.entries(lower, upper, rank, range(-1, never))
+        if not isinstance(prices, Jumps):
+            return super().entries(prices)
+        rank, never = prices.rank, prices.never
+        level = self._network.entries(prices.lower, prices.upper, rank, range(-1, never))
         entry = level[: len(rank)]
         chain = self.by_entry(entry)
         # An inner node goes with the first piece that enters no sooner than it does.

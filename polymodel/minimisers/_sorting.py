@@ -1,8 +1,10 @@
 """The minimiser for a concave function of a sum: sort by price over weight, and scan."""
 
 import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from polymodel._arrays import by_group, running_sums, totals
 from polymodel._run import current_run
@@ -13,6 +15,7 @@ from polymodel.kernels import _scan
 from polymodel.kernels._compile import prepared, worth_compiling
 from polymodel.kernels._scan import CEILING, FLOOR, LONE_FLOOR, ROUNDING, Offers, Spans
 from polymodel.minimisers._chain import Chain
+from polymodel.minimisers._prices import Jumps, Prices
 
 
 class SortingChain(Chain):
@@ -47,14 +50,17 @@ class SortingChain(Chain):
             order = order[np.argsort(-np.divide(excess, weight, out=ratio, where=weight > 0))]
         return order[by_group(self.piece[order], np.arange(len(order)))]
 
-    def entries(self, lower: Floats, upper: Floats, rank: Ints, never: int) -> tuple[Ints, Chain]:
+    def entries(self, prices: Prices) -> tuple[NDArray[Any], Chain]:
         """Sort floors and ceilings together once, and keep them sorted through every level."""
+        if not isinstance(prices, Jumps) or np.bincount(prices.rank, minlength=1).max() > 1:
+            return super().entries(prices)
+        lower, upper, rank, never = prices.lower, prices.upper, prices.rank, prices.never
         run, n, capped = current_run(), len(rank), np.flatnonzero(upper < math.inf)
         members = np.append(np.arange(n), capped)
         kind = np.full(len(members), LONE_FLOOR, dtype=np.int8)
         kind[capped], kind[n:] = FLOOR, CEILING
-        prices = np.append(lower, upper[capped])
-        offers = self._offers(members, rank[members].astype(np.int32), kind, prices, None)
+        price = np.append(lower, upper[capped])
+        offers = self._offers(members, rank[members].astype(np.int32), kind, price, None)
         # The kernels write one place ahead, and keep the entry if it is wanted.
         offers = Offers(*(np.append(array, array[:1]) for array in offers))
         spare = Offers(*map(np.empty_like, offers))
