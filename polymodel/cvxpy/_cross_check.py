@@ -12,7 +12,7 @@ from scipy.sparse import issparse
 from polymodel._types import Floats
 from polymodel.cvxpy._constraint import Polymatroid
 from polymodel.cvxpy._internals import NAME, integers, set_value
-from polymodel.routing import NO_GAP, Answer, CrossCheck, noise_unit, reference_form
+from polymodel.routing import Answer, CrossCheck, noise_unit, reference_form, reference_options
 
 _WITH_POINT = ("optimal", "time_limit", cp.USER_LIMIT)
 _TIME_LIMITS = dict.fromkeys(["HIGHS", "CLARABEL", "OSQP"], "time_limit") | {
@@ -69,7 +69,7 @@ def cross_check(
     if not isinstance(problem, cp.Problem):
         raise TypeError(f"problem is a {type(problem).__name__}. Give a cvxpy.Problem.")
     name = str(solver).upper()
-    settings = _settings(name, time_limit) | dict(options or {})
+    settings = _limit(name, time_limit) | reference_options(name, options)
     ours, theirs = _copy(problem), _copy(problem)
     forms = [c._region.form for c in theirs.constraints if isinstance(c, Polymatroid)]
     status, seconds = _solve(ours, NAME, {"time_limit": time_limit, "check": check})
@@ -80,18 +80,15 @@ def cross_check(
     )
 
 
-def _settings(name: str, time_limit: float | None) -> dict[str, Any]:
+def _limit(name: str, time_limit: float | None) -> dict[str, Any]:
     others = [solver for solver in cp.installed_solvers() if solver != NAME]
     if name not in others:
         raise ValueError(
             f"A cross-check needs a second solver, not {name!r}. Give one of {others}."
         )
-    exact = NO_GAP if name == "HIGHS" else {}
-    if time_limit is None:
-        return exact
-    if name not in _TIME_LIMITS:
+    if time_limit is not None and name not in _TIME_LIMITS:
         raise ValueError(f"time_limit is not known for {name}. Give its own limit in options.")
-    return exact | {_TIME_LIMITS[name]: time_limit}
+    return {} if time_limit is None else {_TIME_LIMITS[name]: time_limit}
 
 
 def _copy(problem: cp.Problem) -> cp.Problem:

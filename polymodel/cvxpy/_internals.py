@@ -12,7 +12,7 @@ CVXPY compiles a problem through a chain of reductions that ends in a solver. We
 import functools
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import cvxpy as cp
@@ -46,7 +46,6 @@ __all__ = [
     "NAME",
     "Compiled",
     "Placeholder",
-    "Reply",
     "dpp_scope",
     "install",
     "integers",
@@ -56,7 +55,7 @@ __all__ = [
 
 NAME = "GROUPING"
 
-_REPLY, _SNAPSHOTS, _LOGARITHMIC = "polymodel", "polymodel.snapshots", "polymodel.logarithmic"
+_SOLUTIONS, _SNAPSHOTS, _LOGARITHMIC = "polymodel", "polymodel.snapshots", "polymodel.logarithmic"
 _CITATION = """
 @article{lu2007grouping,
   author = {Lu, Yingdong and Yao, David D.},
@@ -95,18 +94,18 @@ class Compiled:
     #: Whether this is the logarithm of a geometric program.
     logarithmic: bool
 
-
-@dataclass(frozen=True, eq=False)
-class Reply:
-    """The answer to a compiled problem, with CVXPY's status and CVXPY's signs on the duals."""
-
-    status: str
-    seconds: float
-    stats: dict[str, Any]
-    x: Floats | None = None
-    duals: Floats | None = None
-    #: The grouping solutions, by the id of their constraint.
-    solutions: dict[int, Any] = field(default_factory=dict)
+    def solution(self, status: str, x: Floats | None, duals: Floats | None, **attr: Any) -> Any:
+        """Wrap an answer, with the `regions`' solutions by id and the attributes for CVXPY."""
+        spans = ((node.id, first, first + node.size) for node, first in self.constraints)
+        by_id = None
+        if duals is not None:
+            by_id = {key: duals[i:j] if j - i != 1 else float(duals[i]) for key, i, j in spans}
+        attr[_SOLUTIONS], attr[settings.EXTRA_STATS] = attr.pop("regions"), attr.pop("stats")
+        if status not in settings.SOLUTION_PRESENT:  # CVXPY 1.8 drops a certificate.
+            return Solution(status, failure_solution(status).opt_val, {}, by_id or {}, attr)
+        # After a time limit CVXPY wants a point even if there is none. Unpacking clears it again.
+        value = np.nan if x is None else self.cost @ x + self.constant
+        return Solution(status, value, {0: 0 * self.cost if x is None else x}, by_id, attr)
 
 
 class Substitute(Reduction):
@@ -129,11 +128,7 @@ class Grouping(ConicSolver):
     BOUNDED_VARIABLES = True
     MI_SUPPORTED_CONSTRAINTS = ConicSolver.SUPPORTED_CONSTRAINTS
 
-    def __init__(
-        self,
-        answer: Callable[[Compiled, dict[str, Any], bool], Reply],
-        source: cp.Problem | None = None,
-    ) -> None:
+    def __init__(self, answer: Callable[..., Solution], source: cp.Problem | None = None) -> None:
         super().__init__()
         self.answer, self.source = answer, source
 
@@ -148,12 +143,11 @@ class Grouping(ConicSolver):
 
     def solve_via_data(
         self, data: Any, warm_start: bool, verbose: bool, solver_opts: Any, solver_cache: Any = None
-    ) -> tuple[Compiled, Reply]:
+    ) -> Solution:
         assert self.source is not None
-        compiled = _compiled(self.source, data)
         options = {key: value for key, value in solver_opts.items() if key != "use_quad_obj"}
         try:
-            return compiled, self.answer(compiled, options, verbose)
+            return self.answer(_compiled(self.source, data), options, verbose)
         except PolymodelError as error:
             raise solver_error(error)  # noqa: B904
 
@@ -166,26 +160,12 @@ class Grouping(ConicSolver):
         return data, inverse_data
 
     def invert(self, solution: Any, inverse_data: Any) -> Any:
-        compiled, reply = solution
-        attr = {
-            settings.SOLVE_TIME: reply.seconds,
-            settings.EXTRA_STATS: reply.stats,
-            _REPLY: reply,
-        }
-        duals = None if reply.duals is None else _by_constraint(reply.duals, compiled)
-        if reply.status not in settings.SOLUTION_PRESENT:
-            failure = failure_solution(reply.status, attr)
-            failure.dual_vars = duals or {}  # CVXPY 1.8 drops a certificate, as every solver's.
-            return failure
-        # After a time limit CVXPY wants a point even if there is none. Unpacking clears it again.
-        x = np.zeros(len(compiled.cost)) if reply.x is None else reply.x
-        value = compiled.cost @ x + compiled.constant
-        return Solution(reply.status, value, {inverse_data[self.VAR_ID]: x}, duals, attr)
+        return Solution(**vars(solution) | {"attr": dict(solution.attr)})  # Unpacking uses it up.
 
 
 def install(
     constraint: Any,
-    answer: Callable[[Compiled, dict[str, Any], bool], Reply],
+    answer: Callable[..., Solution],
     explain: Callable[[cp.Problem], None],
 ) -> None:
     """Teach CVXPY the class `constraint`, and a solver that calls `answer`.
@@ -221,17 +201,17 @@ def install(
 
     @functools.wraps(_unpack)
     def unpack(problem: cp.Problem, solution: Any) -> None:
-        reply = solution.attr.pop(_REPLY, None) if solution.attr else None
-        if reply is not None:
+        solutions = solution.attr.pop(_SOLUTIONS, None) if solution.attr else None
+        if solutions is not None:
             problem._clear_solution()
-        if reply is not None and reply.status == cp.USER_LIMIT and reply.x is None:
+        if solutions is not None and np.isnan(solution.opt_val):
             solution.primal_vars, solution.opt_val = dict.fromkeys(solution.primal_vars), None
             problem._status, problem._solution = solution.status, solution
         else:
             _unpack(problem, solution)
         for node in problem.constraints:
             if isinstance(node, constraint):
-                node._solution = reply.solutions.get(node.id) if reply else None
+                node._solution = (solutions or {}).get(node.id)
 
     CANON_METHODS[constraint] = _canonicalize  # type: ignore[assignment]
     cp.Problem._construct_chain = construct_chain  # type: ignore[method-assign, assignment]
@@ -314,10 +294,3 @@ def _compiled(source: cp.Problem, data: Any) -> Compiled:
         snapshots=data[_SNAPSHOTS],
         logarithmic=data[_LOGARITHMIC],
     )
-
-
-def _by_constraint(duals: Floats, compiled: Compiled) -> dict[int, Any]:
-    return {
-        node.id: float(duals[first]) if node.size == 1 else duals[first : first + node.size]
-        for node, first in compiled.constraints
-    }

@@ -3,7 +3,6 @@
 import sys
 import time
 from bisect import bisect_right
-from dataclasses import replace
 from typing import Any
 
 import cvxpy as cp
@@ -13,7 +12,7 @@ from scipy.sparse import csr_array
 from polymodel import routing
 from polymodel._types import Floats, Ints
 from polymodel.cvxpy._constraint import Marker, Polymatroid, brief
-from polymodel.cvxpy._internals import Compiled, Reply
+from polymodel.cvxpy._internals import Compiled
 from polymodel.routing import Problem, Region, Result
 
 _STATUSES = {
@@ -23,6 +22,7 @@ _STATUSES = {
     "time_limit": cp.USER_LIMIT,
     "iteration_limit": cp.USER_LIMIT,
 }
+_STATS = ("route", "reason", "message", "bound", "columns", "cuts")
 _LINEAR = (
     cp.constraints.Equality,
     cp.constraints.Inequality,
@@ -34,28 +34,25 @@ _LINEAR = (
 )
 
 
-def solve_compiled(compiled: Compiled, options: dict[str, Any], verbose: bool) -> Reply:
+def solve_compiled(compiled: Compiled, options: dict[str, Any], verbose: bool) -> Any:
     """Solve a problem. The options that are not routing's own go to HiGHS."""
     start = time.perf_counter()
-    own = {name: options.pop(name) for name in ("route", "time_limit", "check") if name in options}
-    options |= options.pop("highs_options", {})
+    own = {"time_limit": options.pop("time_limit", None), "ray": True}
+    chosen = routing.settings(options, [sys.stdout] * bool(verbose), **own)
+    chosen["options"] |= chosen["options"].pop("highs_options", {})
     reading = _Reading(compiled)
-    result = routing.solve(
-        reading.problem, log=_print if verbose else None, options=options, ray=True, **own
-    )
+    result = routing.solve(reading.problem, **chosen)
+    stats = {name: getattr(result, name) for name in _STATS}
     if compiled.logarithmic and result.bound is not None:
-        result = replace(result, bound=float(np.exp(result.bound)))
+        stats["bound"] = float(np.exp(result.bound))
     pairs = zip(reading.markers, result.solutions, strict=True)
-    return Reply(
-        status=_STATUSES[result.status],
-        seconds=time.perf_counter() - start,
-        stats={
-            name: getattr(result, name)
-            for name in ("route", "reason", "message", "bound", "columns", "cuts")
-        },
-        x=reading.point(result),
-        duals=reading.duals(result),
-        solutions={marker.constraint.id: solution for marker, solution in pairs},
+    return compiled.solution(
+        _STATUSES[result.status],
+        reading.point(result),
+        reading.duals(result),
+        solve_time=time.perf_counter() - start,
+        stats=stats,
+        regions={marker.constraint.id: solution for marker, solution in pairs},
     )
 
 
@@ -180,8 +177,3 @@ def _title(constraint: cp.Constraint) -> str:
 
 def _joined(arrays: list[Floats]) -> Floats:
     return np.concatenate([np.zeros(0), *arrays])
-
-
-def _print(text: str) -> None:
-    sys.stdout.write(text)
-    sys.stdout.flush()

@@ -10,12 +10,10 @@ from pyomo.core.base.block import BlockData
 from polymodel import routing
 from polymodel._run import running
 from polymodel._types import Floats
-from polymodel.errors import TimeLimitError
-from polymodel.pyomo._expand import expanded, plan
 from polymodel.pyomo._load import import_suffixes
-from polymodel.pyomo._other import HIGHS_NAMES, OtherSolver
+from polymodel.pyomo._other import OtherSolver
 from polymodel.pyomo._read import Reading, read
-from polymodel.routing import NO_GAP, Answer, CrossCheck, Form, Problem, reference_form
+from polymodel.routing import Answer, CrossCheck, Form, Problem, reference_form, reference_options
 
 
 def cross_check(
@@ -67,10 +65,7 @@ def cross_check(
     >>> cross_check(m).agree
     True
     """
-    if solver == "grouping":
-        raise ValueError("A cross-check needs a second solver. Give another name, such as 'highs'.")
-    exact = NO_GAP if solver in HIGHS_NAMES else {}
-    other = OtherSolver(solver, {**exact, **(options or {})})
+    other = OtherSolver(solver, reference_options(solver, options))
     start = time.perf_counter()
     reading = read(model)
     forms = [reference_form(guard.function, guard.region_name) for guard in reading.guards]
@@ -92,14 +87,9 @@ def _general_answer(
     for suffix in import_suffixes(whole):
         suffix.parent_block().del_component(suffix)
     start = time.perf_counter()
-    try:
-        with running(time_limit):
-            regions = (copies[id(guard)] for guard in reading.guards)
-            plans = {guard: plan(guard, form) for guard, form in zip(regions, forms, strict=True)}
-            with expanded(model, plans):
-                status, objective = solver.solve(model)
-    except TimeLimitError:
-        status, objective = "time_limit", None
+    regions = {copies[id(guard)]: form for guard, form in zip(reading.guards, forms, strict=True)}
+    with running(time_limit):
+        status, objective = solver.solve(model, regions)
     seconds = time.perf_counter() - start
     x = None if objective is None else _point(reading.problem, variables)
     return Answer.of(

@@ -1,4 +1,4 @@
-"""Solve with another of Pyomo's solvers, on a model whose regions are already expanded."""
+"""Solve with another of Pyomo's solvers, which gets each region as ordinary constraints."""
 
 import math
 import re
@@ -6,7 +6,6 @@ import shutil
 import subprocess
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -26,12 +25,12 @@ from pyomo.solvers.plugins.solvers.direct_or_persistent_solver import DirectOrPe
 from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
 from polymodel._run import current_run
-from polymodel.errors import PolymodelError
+from polymodel.errors import PolymodelError, TimeLimitError
+from polymodel.pyomo._block import Guard
+from polymodel.pyomo._expand import expanded, plan
 from polymodel.pyomo._load import load_suffixes
 from polymodel.pyomo._read import active_objective, refuse_unknown_components
-from polymodel.routing import STOPPED, Status, check_highs_options
-
-HIGHS_NAMES = ("highs", "appsi_highs")
+from polymodel.routing import STOPPED, Form, Status, check_highs_options
 
 _STATUS: dict[TerminationCondition, Status] = {
     TerminationCondition.optimal: "optimal",
@@ -63,11 +62,8 @@ _TIME_OPTIONS = {
 }
 
 
-@dataclass(frozen=True)
-class _Attempt:
-    condition: TerminationCondition
-    #: Loads the point that the solver found. None if it found no feasible one.
-    load: Callable[[], None] | None
+#: A solver's verdict, and what loads its point, if it found a feasible one.
+_Attempt = tuple[TerminationCondition, Callable[[], None] | None]
 
 
 class OtherSolver:
@@ -83,24 +79,31 @@ class OtherSolver:
                 f"Pyomo has no solver {name!r} on this machine. Install it, or use 'grouping' or "
                 "'highs', which are always there."
             )
-        if name in HIGHS_NAMES:  # Pyomo drops an option that HiGHS refuses.
+        if name in ("highs", "appsi_highs"):  # Pyomo drops an option that HiGHS refuses.
             check_highs_options(self._options)
 
-    def solve(self, model: BlockData) -> tuple[Status, float | None]:
+    def solve(self, model: BlockData, forms: dict[Guard, Form]) -> tuple[Status, float | None]:
         """Solve within the current time limit, load any point, and return status and objective."""
+        try:
+            with expanded(model, {guard: plan(guard, form) for guard, form in forms.items()}):
+                return self._solve_expanded(model)
+        except TimeLimitError:
+            return "time_limit", None
+
+    def _solve_expanded(self, model: BlockData) -> tuple[Status, float | None]:
         objective = active_objective(model)
         with _no_preference(model) if objective is None else nullcontext():
-            attempt = self._attempt(model)
-            status = self._status(model, attempt.condition)
-            if attempt.load is None or status not in ("optimal", *STOPPED):
+            condition, load = self._attempt(model)
+            status = self._status(model, condition)
+            if load is None or status not in ("optimal", *STOPPED):
                 return status, None
-            attempt.load()
+            load()
         return status, 0.0 if objective is None else _value(objective)
 
     def _status(self, model: BlockData, condition: TerminationCondition) -> Status:
         if condition in _NO_OPTIMUM:
             with _no_preference(model):  # Now it cannot be unbounded.
-                condition = self._attempt(model).condition
+                condition, _ = self._attempt(model)
             if condition in _NO_OPTIMUM:
                 return "infeasible"
             if _STATUS.get(condition) == "optimal":
@@ -127,9 +130,9 @@ class OtherSolver:
                 return self._attempt_appsi(solver, model, seconds)
             return self._attempt_classic(solver, model, seconds)
         except InfeasibleConstraintException:  # A file writer met a false constant row.
-            return _Attempt(TerminationCondition.infeasible, None)
+            return TerminationCondition.infeasible, None
         except subprocess.TimeoutExpired:  # Pyomo ended a solver that overran.
-            return _Attempt(TerminationCondition.maxTimeLimit, None)
+            return TerminationCondition.maxTimeLimit, None
 
     def _attempt_new(self, solver: Any, model: BlockData, seconds: float | None) -> _Attempt:
         results = solver.solve(
@@ -143,7 +146,7 @@ class OtherSolver:
             results.termination_condition, TerminationCondition.unknown
         )
         found = results.solution_status in (SolutionStatus.optimal, SolutionStatus.feasible)
-        return _Attempt(condition, partial(_load, model, results) if found else None)
+        return condition, partial(_load, model, results) if found else None
 
     def _attempt_appsi(self, solver: Any, model: BlockData, seconds: float | None) -> _Attempt:
         config = solver.config
@@ -152,7 +155,7 @@ class OtherSolver:
         results = unwrapped.solve(model)
         condition = appsi.legacy_termination_condition_map[results.termination_condition]
         found = results.best_feasible_objective is not None
-        return _Attempt(condition, partial(_load, model, results) if found else None)
+        return condition, partial(_load, model, results) if found else None
 
     def _attempt_classic(self, solver: Any, model: BlockData, seconds: float | None) -> _Attempt:
         limit = {} if seconds is None else self._limit_time(solver, seconds)
@@ -169,7 +172,7 @@ class OtherSolver:
         )
         # Not model.solutions, which would keep the expansion's rows after they are gone.
         load = partial(ModelSolutions(model).load_from, results)
-        return _Attempt(condition, load if found else None)
+        return condition, load if found else None
 
     def _limit_time(self, solver: Any, seconds: float) -> dict[str, int]:
         """Set a classic solver's own limit, and return the arguments that `solve` needs too."""

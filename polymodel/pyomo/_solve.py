@@ -9,14 +9,12 @@ import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 
 from polymodel._run import running
-from polymodel.errors import TimeLimitError
 from polymodel.pyomo._block import Guard, forget_solutions, guards
-from polymodel.pyomo._expand import expanded, plan
 from polymodel.pyomo._load import Loader, forget_duals, record
 from polymodel.pyomo._other import OtherSolver
 from polymodel.pyomo._read import require_concrete
-from polymodel.pyomo._solver import log_to, read_and_solve
-from polymodel.routing import STOPPED, Form, Route, Status, choose_form
+from polymodel.pyomo._solver import read_and_solve
+from polymodel.routing import STOPPED, Form, Route, Status, choose_form, settings
 
 
 @dataclass(frozen=True, repr=False)
@@ -108,10 +106,8 @@ def solve(
     if solver != "grouping":
         with running(time_limit):
             return _solve_expanded(model, OtherSolver(solver, options, tee), route)
-    log = log_to([sys.stdout]) if tee else None
-    reading, result = read_and_solve(
-        model, time_limit, route=route, log=log, options=options, check=check
-    )
+    chosen = settings({}, [sys.stdout] * bool(tee), route=route, check=check)
+    reading, result = read_and_solve(model, time_limit, **chosen | {"options": options})
     record(reading, result)
     if result.x is not None:
         Loader(reading, result).load_solution()
@@ -131,11 +127,7 @@ def _solve_expanded(model: BlockData, solver: OtherSolver, route: str | None) ->
     }
     for guard in regions:
         guard.side_bounds()  # Names a bad bound, which the solver might take for none.
-    try:
-        with expanded(model, {guard: plan(guard, form) for guard, form in forms.items()}):
-            status, objective = solver.solve(model)
-    except TimeLimitError:
-        status, objective = "time_limit", None
+    status, objective = solver.solve(model, forms)
     forget_solutions(model)
     if objective is None:
         forget_duals(model)

@@ -3,7 +3,7 @@
 import io
 import re
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from typing import Any, TextIO
@@ -45,17 +45,6 @@ def read_and_solve(
     return reading, routing.solve(reading.problem, time_limit=left, **settings)
 
 
-def log_to(streams: list[TextIO]) -> Callable[[str], None]:
-    """Return a log for routing that writes to each stream at once."""
-
-    def log(text: str) -> None:
-        for stream in streams:
-            stream.write(text)
-            stream.flush()
-
-    return log
-
-
 def _config() -> BranchAndBoundConfig:
     config = BranchAndBoundConfig()
     config.declare("route", ConfigValue(description="The route to take, in place of the fastest."))
@@ -84,11 +73,9 @@ class GroupingSolver(SolverBase):
         config = self.config(value=settings, preserve_implicit=True)
         timer = config.timer or HierarchicalTimer()
         transcript = io.StringIO()
-        log = log_to([transcript, *config.tee])
         with _timed(timer, "solve"):
-            reading, result = read_and_solve(
-                model, config.time_limit, log=log, **_routing_settings(config)
-            )
+            chosen = _routing_settings(config, transcript)
+            reading, result = read_and_solve(model, config.time_limit, **chosen)
         record(reading, result)
         results = _results(reading, result)
         outcome = f"The status is '{result.status}'. {result.message}".strip()
@@ -118,17 +105,12 @@ def _timed(timer: HierarchicalTimer, step: str) -> Iterator[None]:
         timer.stop(step)
 
 
-def _routing_settings(config: BranchAndBoundConfig) -> dict[str, Any]:
-    """Sort the options into routing's own and those for HiGHS."""
-    common = {
-        "threads": config.threads,
-        "mip_rel_gap": config.rel_gap,
-        "mip_abs_gap": config.abs_gap,
-    }
-    options = {name: value for name, value in common.items() if value is not None}
+def _routing_settings(config: BranchAndBoundConfig, transcript: TextIO) -> dict[str, Any]:
+    gaps = {"mip_rel_gap": config.rel_gap, "mip_abs_gap": config.abs_gap}
+    options = {k: v for k, v in (gaps | {"threads": config.threads}).items() if v is not None}
     options |= config.solver_options.value()
-    route, check = options.pop("route", config.route), Bool(options.pop("check", config.check))
-    return {"route": route, "check": check, "options": options}
+    options["check"] = Bool(options.get("check", config.check))
+    return routing.settings(options, [transcript, *config.tee], route=config.route)
 
 
 def _results(reading: Reading, result: routing.Result) -> Results:
@@ -159,7 +141,7 @@ class ClassicGroupingSolver(LegacySolverWrapper, GroupingSolver):
         options = self.options.value()
         for name in ("options", "solver_options"):
             options |= _as_options(settings.pop(name, None) or {})
-        options |= {name: settings.pop(name) for name in ("route", "check") if name in settings}
+        options |= {name: settings.pop(name) for name in routing.OWN_OPTIONS if name in settings}
         # Pyomo's wrapper would keep one call's options and time limit for all later calls.
         config = self.config
         GroupingSolver.__setattr__(self, "config", config(preserve_implicit=True))

@@ -5,21 +5,22 @@ other solver it writes out what `expand` gives. Every decision is made here.
 """
 
 from polymodel.routing._cross_check import (
-    NO_GAP,
     Answer,
     CrossCheck,
     excess,
     noise_unit,
     reference_form,
+    reference_options,
     violation,
 )
+from polymodel.routing._options import OWN_OPTIONS, settings
 from polymodel.routing._problem import STOPPED, Problem, Region, Result, Route, Status
 from polymodel.routing._solve import solve
 from polymodel.routing.analysis._expand import Expansion, Form, choose_form, expand
 from polymodel.routing.highs._session import check_highs_options
 
 __all__ = [
-    "NO_GAP",
+    "OWN_OPTIONS",
     "STOPPED",
     "Answer",
     "CrossCheck",
@@ -36,6 +37,8 @@ __all__ = [
     "expand",
     "noise_unit",
     "reference_form",
+    "reference_options",
+    "settings",
     "solve",
     "violation",
 ]

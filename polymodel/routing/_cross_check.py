@@ -1,20 +1,18 @@
 """Two answers to one model, side by side."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
+from polymodel._precision import AGREEMENT
 from polymodel._types import Floats
 from polymodel.algorithms._minimize import most_violated
 from polymodel.functions._base import SetFunction
 from polymodel.routing._problem import Problem, Region
 from polymodel.routing.analysis._expand import EXPLICIT_AT_MOST, Form, choose_form
 from polymodel.routing.highs._scaling import magnitudes, smallest
-
-#: The relative difference in objective, and the relative violation, that still count as none.
-_AGREEMENT = 1e-6
-#: Options for HiGHS on the generic side. Its own gap of 0.01% would show as a disagreement.
-NO_GAP = {"mip_rel_gap": 0.0, "mip_abs_gap": 0.0}
 
 
 @dataclass(frozen=True)
@@ -108,10 +106,10 @@ class CrossCheck:
         if ours.status != "optimal" or ours.objective is None or theirs.objective is None:
             return "there is no pair of optima to compare"
         for side in (ours, theirs):
-            if side.violation is None or not side.violation <= _AGREEMENT:
+            if side.violation is None or not side.violation <= AGREEMENT:
                 return f"the point from {side.solver} is not feasible"
         size = max(ours._size, theirs._size) or max(abs(ours.objective), abs(theirs.objective))
-        close = abs(ours.objective - theirs.objective) <= _AGREEMENT * size
+        close = abs(ours.objective - theirs.objective) <= AGREEMENT * size
         return "" if close else "the objectives differ"
 
 
@@ -119,6 +117,15 @@ def reference_form(function: SetFunction, name: str) -> Form:
     """Return the form for the generic side of a cross-check: the plainest that the size allows."""
     small = len(function.ground) <= EXPLICIT_AT_MOST
     return choose_form(function, name, "explicit" if small else "auto")
+
+
+def reference_options(solver: str, options: Mapping[str, Any] | None) -> dict[str, Any]:
+    """Return the general solver's options. HiGHS's own gap would show as a disagreement."""
+    name = str(solver).lower()
+    if name == "grouping":
+        raise ValueError("A cross-check needs a second solver. Give another name, such as 'highs'.")
+    gaps = ["mip_rel_gap", "mip_abs_gap"] if name.endswith("highs") else []
+    return dict.fromkeys(gaps, 0.0) | dict(options or {})
 
 
 def violation(problem: Problem, x: Floats) -> float:
