@@ -1,4 +1,4 @@
-"""Linear models with regions, and the routes that solve them. Internal.
+"""Models with linear rows and regions, and the routes that solve them. Internal.
 
 A front end reads its model into a `Problem`, calls `solve`, and writes the `Result` back. For any
 other solver it writes out what `expand` gives. Every decision is made here.
@@ -14,7 +14,7 @@ from polymodel.routing._cross_check import (
     violation,
 )
 from polymodel.routing._options import OWN_OPTIONS, settings
-from polymodel.routing._problem import STOPPED, Problem, Region, Result, Route, Status
+from polymodel.routing._problem import STOPPED, Problem, Region, Result, Route, Status, Term
 from polymodel.routing._solve import solve
 from polymodel.routing.analysis._expand import Expansion, Form, choose_form, expand
 from polymodel.routing.highs._session import check_highs_options
@@ -31,6 +31,7 @@ __all__ = [
     "Result",
     "Route",
     "Status",
+    "Term",
     "check_highs_options",
     "choose_form",
     "excess",

@@ -1,15 +1,18 @@
-"""A linear model with regions, free of any framework, and the answer to one."""
+"""A model with linear rows and regions, free of any framework, and the answer to one."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array, hstack, vstack
+from scipy.sparse import csc_array, csr_array, hstack, vstack
 
 from polymodel._types import Bools, Floats, Ints
 from polymodel.algorithms._solution import Solution
+from polymodel.algorithms.objectives._curves import Curve
+from polymodel.algorithms.objectives._terms import SumOfTerms, Terms
 from polymodel.errors import PolymodelError, TimeLimitError
 from polymodel.functions._base import SetFunction
 
@@ -44,10 +47,37 @@ class Region:
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
-    """Optimise ``cost @ x + constant`` with ``row_lower <= matrix @ x <= row_upper``.
+class Term:
+    """The part ``weights @ curve.value(matrix @ x + offset)`` of an objective.
 
-    Names are looked up only when a message needs one.
+    The curve is convex, so no weight is negative in a minimisation, or positive in a maximisation.
+    A weight of 0 still keeps its argument in the domain. `name` gives the user's text for a row.
+    """
+
+    name: Callable[[int], str]
+    curve: Curve
+    weights: Floats
+    matrix: csr_array
+    offset: Floats
+
+    @cached_property
+    def by_column(self) -> csc_array:
+        """The matrix, in the form from which columns are quick to take."""
+        return self.matrix.tocsc()
+
+    def value(self, x: Floats) -> float:
+        """Evaluate the terms. Outside its domain, the curve is read at the edge."""
+        z = np.maximum(self.matrix @ x[: self.matrix.shape[1]] + self.offset, self.curve.start)
+        used = self.weights != 0
+        with np.errstate(all="ignore"):
+            return float(self.weights[used] @ self.curve.value(z[used] + 0.0))
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Optimise ``cost @ x + constant`` plus the terms, within the bounds, rows and regions.
+
+    The rows are ``row_lower <= matrix @ x <= row_upper``. Names are looked up only for messages.
     """
 
     cost: Floats
@@ -62,11 +92,25 @@ class Problem:
     regions: tuple[Region, ...]
     column_name: Callable[[int], str]
     row_name: Callable[[int], str]
+    terms: tuple[Term, ...] = ()
 
     @property
     def sense(self) -> float:
         """The factor that makes the objective one to minimise."""
         return -1.0 if self.maximize else 1.0
+
+    def objective(self, x: Floats) -> float:
+        """Evaluate the objective."""
+        return float(self.cost @ x + self.constant + sum(term.value(x) for term in self.terms))
+
+    @cached_property
+    def separable(self) -> SumOfTerms:
+        """The objective to minimise, less its constant, once every term has one column."""
+        terms = (
+            Terms(t.curve, t.matrix.indices, self.sense * t.weights, t.matrix.data, t.offset)
+            for t in self.terms
+        )
+        return SumOfTerms(self.sense * self.cost, tuple(terms))
 
     def with_columns(self, lower: Floats, upper: Floats) -> "Problem":
         """Return the problem with further continuous columns, which nothing uses yet."""
@@ -78,6 +122,9 @@ class Problem:
             upper=np.append(self.upper, upper),
             integer=np.append(self.integer, np.zeros(more, dtype=bool)),
             matrix=widened(self.matrix, len(self.cost) + more),
+            regions=tuple(
+                replace(r, matrix=widened(r.matrix, len(self.cost) + more)) for r in self.regions
+            ),
         )
 
     def with_rows(self, blocks: list[csr_array], lower: Floats, upper: Floats) -> "Problem":
@@ -115,7 +162,7 @@ class Result:
     row_duals: Floats | None = None
     reduced_costs: Floats | None = None
     #: With the duals, one for each region: what it charges for a unit of each element, so that
-    #: ``cost == matrix.T @ row_duals + reduced_costs + sum(region.matrix.T @ prices)``.
+    #: ``matrix.T @ row_duals + reduced_costs + sum(region.matrix.T @ prices)`` is the gradient.
     prices: tuple[Floats, ...] = ()
     #: One for each of the problem's regions: its solution, where grouping solved it.
     solutions: tuple[Solution | None, ...] = ()

@@ -14,18 +14,19 @@ from polymodel.routing.analysis._bounds import conflict, fold_bounds
 from polymodel.routing.analysis._expand import choose_form, has_form
 from polymodel.routing.analysis._parts import Part, combine, join, split
 from polymodel.routing.analysis._subset_rows import find_regions
+from polymodel.routing.analysis._terms import separate
 from polymodel.routing.analysis._validate import validate
 from polymodel.routing.highs._linear import rounded
 from polymodel.routing.highs._session import Highs
 from polymodel.routing.routes._choose import Choice, choose, explain, obstacle
 from polymodel.routing.routes._farkas import certified, find_ray
-from polymodel.routing.routes._general import by_highs
+from polymodel.routing.routes._general import by_general
 from polymodel.routing.routes._grouping import by_grouping
 
 _SLOWEST_FIRST: tuple[Route, ...] = ("generation", "compact", "explicit", "grouping")
 #: The routes for a part with no region, tried in turn. One that does not apply returns None, and
 #: one that does sets the result's `route` and `reason`. The last always applies.
-_WITHOUT_REGION: tuple[Callable[[Problem, Highs], Result | None], ...] = (by_highs,)
+_WITHOUT_REGION: tuple[Callable[[Problem, Highs], Result | None], ...] = (by_general,)
 
 
 def solve(
@@ -60,7 +61,7 @@ def solve(
         # Rows written by hand have no compact form, and must not deny it to a declared region.
         if not (forced == "generic" or (forced == "compact" and problem.regions)):
             reduction = reduction.apply(find_regions)
-        reduced, invert = reduction.apply(fold_bounds)
+        reduced, invert = reduction.apply(fold_bounds).apply(separate)
         result = _Job(reduced, forced, highs).run(check)
         proving = ray and result.status == "infeasible" and not problem.integer.any()
         if proving and not conflict(reduced):
@@ -98,7 +99,9 @@ class _Job:
                 self.others.append(part)
             elif forced not in (None, "grouping"):
                 self._divert(part, "")
-            elif why := obstacle(regions[0], part.problem):
+            elif why := obstacle(
+                regions[0], part.problem
+            ) or "the objective has curved terms" * bool(part.problem.terms):
                 self._divert(part, why)
             else:
                 self.grouped.append(part)
@@ -168,7 +171,7 @@ class _Job:
             )
         routes = [self.choices[k].route for k in part.regions]
         try:
-            return by_highs(part.problem, self.highs, routes)
+            return by_general(part.problem, self.highs, routes)
         except (UnboundedError, PrecisionError) as error:
             regions = part.problem.regions
             expandable = all(has_form(region.function) for region in regions)
@@ -203,7 +206,7 @@ class _Job:
             verdict,
             route=route,
             reason=reason,
-            objective=None if x is None else float(problem.cost @ x + problem.constant),
+            objective=None if x is None else problem.objective(x),
             bound=None if verdict.bound is None else float(verdict.bound + problem.constant),
             solutions=tuple(solved.get(k) if optimal else None for k in range(len(routes))),
             routes=routes,

@@ -7,7 +7,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from polymodel._types import Floats, Ints
-from polymodel.routing._problem import STOPPED, Problem, Result, canonical
+from polymodel.routing._problem import STOPPED, Problem, Result, Term, canonical
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +21,7 @@ class Part:
 
 
 def split(problem: Problem) -> list[Part]:
-    """Return the connected pieces that hold a region, and then the rest, if there is any."""
+    """Return the connected pieces that hold a region, the rest, and the lone columns with terms."""
     height, width = problem.matrix.shape
     count = len(problem.regions)
     touched = [region.matrix.indices for region in problem.regions]
@@ -38,7 +38,10 @@ def split(problem: Problem) -> list[Part]:
     number = np.full(nodes, len(with_region))
     number[with_region] = np.arange(len(with_region))
     kinds = np.split(number[piece], [width, width + height])
-    members = zip(*(_members(labels, len(with_region) + 1) for labels in kinds), strict=True)
+    for term in problem.terms:
+        curved = term.matrix.indices
+        kinds[0][curved[np.bincount(piece)[piece[curved]] == 1]] = len(with_region) + 1
+    members = zip(*(_members(labels, len(with_region) + 2) for labels in kinds), strict=True)
     position = np.zeros(width, dtype=np.intp)
     return [
         _part(problem, columns, rows, regions.tolist(), position)
@@ -100,6 +103,16 @@ def _part(problem: Problem, columns: Ints, rows: Ints, regions: list[int], posit
         shape = (matrix.shape[0], len(columns))
         return canonical(csr_array((matrix.data, position[matrix.indices], matrix.indptr), shape))
 
+    def kept(term: Term) -> Term:
+        own = np.sort(term.by_column[:, columns].indices)
+        return Term(
+            lambda i: term.name(int(own[i])),
+            term.curve,
+            term.weights[own],
+            renumbered(term.matrix[own]),
+            term.offset[own],
+        )
+
     chosen = (problem.regions[k] for k in regions)
     piece = replace(
         problem.only_rows(rows),
@@ -109,6 +122,7 @@ def _part(problem: Problem, columns: Ints, rows: Ints, regions: list[int], posit
         upper=problem.upper[columns],
         integer=problem.integer[columns],
         regions=tuple(replace(region, matrix=renumbered(region.matrix)) for region in chosen),
+        terms=tuple(term for term in map(kept, problem.terms) if len(term.offset)),
         column_name=lambda j: problem.column_name(int(columns[j])),
     )
     return Part(replace(piece, matrix=renumbered(piece.matrix)), columns, rows, regions)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import block_diag, csr_array, vstack
 
 from polymodel._run import current_run
-from polymodel.routing._problem import Problem, Reduction, Region, Result, widened
+from polymodel.routing._problem import Problem, Reduction, Region, Result
 from polymodel.routing.analysis._bounds import side_rows
 from polymodel.routing.analysis._expand import Expansion, Form, expand
 
@@ -23,8 +23,7 @@ def reformulate(problem: Problem, forms: Sequence[Form | None]) -> Reduction:
     if not pieces:
         return Reduction(problem)
     wider = _with_pieces(problem, list(pieces), list(pieces.values()))
-    others = (r for r, form in pairs if form is None)
-    regions = tuple(replace(r, matrix=widened(r.matrix, len(wider.cost))) for r in others)
+    regions = tuple(r for r, form in zip(wider.regions, forms, strict=True) if form is None)
     elements = {r: piece.elements for r, piece in pieces.items()}
 
     def invert(result: Result) -> Result:

@@ -7,13 +7,14 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from polymodel._types import Bools
-from polymodel.routing._problem import Problem, Reduction, canonical
+from polymodel.routing._problem import Problem, Reduction, Term, canonical
 
 
 def validate(problem: Problem) -> Reduction:
     """Refuse numbers that mean nothing, and clear the matrices of stored zeros and repeats."""
     regions = tuple(replace(region, matrix=canonical(region.matrix)) for region in problem.regions)
-    problem = replace(problem, matrix=canonical(problem.matrix), regions=regions)
+    terms = tuple(_valid(term, problem.sense) for term in problem.terms if len(term.offset))
+    problem = replace(problem, matrix=canonical(problem.matrix), regions=regions, terms=terms)
     row, column = problem.row_name, problem.column_name
     _refuse(~np.isfinite(problem.cost), lambda j: f"The cost of {column(j)} is not finite")
     _refuse(~np.isfinite([problem.constant]), lambda _: "The objective's constant is not finite")
@@ -30,6 +31,19 @@ def validate(problem: Problem) -> Reduction:
                 f"The element {label!r} of {region.name} is not finite. Check its data."
             )
     return Reduction(problem)
+
+
+def _valid(term: Term, sense: float) -> Term:
+    matrix = canonical(term.matrix)
+    odd = _odd_rows(matrix) | ~np.isfinite(term.offset) | ~np.isfinite(term.weights)
+    _refuse(odd, lambda i: f"A number in the objective's term {term.name(i)} is not finite")
+    for i in np.flatnonzero(sense * term.weights < 0).tolist():
+        task, kind = ("minimisation", "convex") if sense > 0 else ("maximisation", "concave")
+        raise ValueError(
+            f"The objective's term {term.name(i)} curves the wrong way: a {task} takes {kind} "
+            "terms. Check its sign, or use a solver for non-convex models."
+        )
+    return replace(term, matrix=matrix)
 
 
 def _odd_rows(matrix: csr_array) -> Bools:

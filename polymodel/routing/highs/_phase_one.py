@@ -11,7 +11,7 @@ from scipy.sparse import diags_array, hstack
 
 from polymodel._precision import CALCULATION, PROMISED
 from polymodel._types import Floats
-from polymodel.routing._problem import Problem, canonical, widened
+from polymodel.routing._problem import Problem, canonical
 
 
 def phase_one(problem: Problem) -> Problem:
@@ -27,7 +27,7 @@ def phase_one(problem: Problem) -> Problem:
         constant=0.0,
         maximize=False,
         matrix=canonical(hstack([problem.matrix, *misses], format="csr")),
-        regions=tuple(replace(r, matrix=widened(r.matrix, width + count)) for r in problem.regions),
+        terms=(),
     )
 
 

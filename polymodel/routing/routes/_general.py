@@ -8,11 +8,17 @@ from polymodel.routing.analysis._reformulate import reformulate
 from polymodel.routing.analysis._switches import tighten_switches
 from polymodel.routing.highs._linear import solve_linear
 from polymodel.routing.highs._session import Highs
+from polymodel.routing.routes.convex._solve import by_convex
 from polymodel.routing.routes.generation._generate import generate
 
 #: With this many flow variables, the interior point method measured faster than the simplex.
 _INTERIOR_POINT_FROM = 2000
 _FORMS: dict[Route, Form] = {"explicit": "explicit", "compact": "compact"}
+
+
+def by_general(problem: Problem, highs: Highs, routes: Sequence[Route] = ()) -> Result:
+    """Solve a problem with or without terms, whose regions take the given `routes`."""
+    return (by_convex if problem.terms else by_highs)(problem, highs, routes)
 
 
 def by_highs(problem: Problem, highs: Highs, routes: Sequence[Route] = ()) -> Result:

@@ -1,0 +1,86 @@
+"""Convex terms made separable: each is of one column, and its domain is a bound on that column."""
+
+from bisect import bisect_right
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse import csr_array, eye_array, vstack
+
+from polymodel.routing._problem import Problem, Reduction, Result, Term
+from polymodel.routing.analysis._bounds import conflict, fold_bounds
+
+
+def separate(problem: Problem) -> Reduction:
+    """Return a folded problem in which every term has one column, within its domain."""
+    if not problem.terms:
+        return Reduction(problem)
+    return _lift(problem).apply(_restrict).apply(fold_bounds)
+
+
+def _lift(problem: Problem) -> Reduction:
+    """Give each term of several columns, or of none, a column of its own and a row to tie it."""
+    width, height = len(problem.cost), len(problem.row_lower)
+    long = [np.flatnonzero(np.diff(term.matrix.indptr) != 1) for term in problem.terms]
+    firsts = np.cumsum([0, *map(len, long)]).tolist()
+    if not (count := firsts[-1]):
+        return Reduction(problem)
+    pairs = list(zip(problem.terms, long, strict=True))
+    offset = np.concatenate([term.offset[rows] for term, rows in pairs])
+    wider = problem.with_columns(np.full(count, -np.inf), np.full(count, np.inf)).with_rows(
+        [vstack([term.matrix[rows] for term, rows in pairs], "csr"), -eye_array(count).tocsr()],
+        -offset,
+        -offset,
+    )
+
+    def name(new: int) -> str:
+        k = bisect_right(firsts, new) - 1
+        return problem.terms[k].name(int(long[k][new - firsts[k]]))
+
+    def moved(term: Term, rows: np.ndarray, first: int) -> Term:
+        size = len(term.offset)
+        columns, slopes, offset = np.zeros(size, dtype=np.intp), np.ones(size), term.offset.copy()
+        short = np.delete(np.arange(size), rows)
+        entries = term.matrix.indptr[short]
+        columns[short], slopes[short] = term.matrix.indices[entries], term.matrix.data[entries]
+        columns[rows], offset[rows] = width + first + np.arange(len(rows)), 0.0
+        matrix = csr_array((slopes, columns, np.arange(size + 1)), (size, width + count))
+        return replace(term, matrix=matrix, offset=offset)
+
+    lifted = replace(
+        wider,
+        terms=tuple(map(moved, problem.terms, long, firsts)),
+        column_name=lambda j: (
+            problem.column_name(j) if j < width else f"the argument of {name(j - width)}"
+        ),
+        row_name=lambda i: problem.row_name(i) if i < height else f"behind {name(i - height)}",
+    )
+    return Reduction(lifted, lambda result: result.cut_to(problem))
+
+
+def _restrict(problem: Problem) -> Reduction:
+    """Make bounds of the domains. Their prices belong to the objective, and to no constraint."""
+    low, high = problem.separable.domain()
+    raised, lowered = low > problem.lower, high < problem.upper
+    lower, upper = np.maximum(low, problem.lower), np.minimum(high, problem.upper)
+
+    def invert(result: Result) -> Result:
+        if result.status == "infeasible" and (raised | lowered).any() and not conflict(problem):
+            j = int(((raised | lowered) * (1 + (lower > upper))).argmax())
+            note = f"The objective is defined only where {_domain_of(problem, j)}."
+            return replace(result, message=f"{result.message} {note}".strip())
+        if result.status != "optimal" or (reduced := result.reduced_costs) is None:
+            return result
+        own = np.where(problem.sense * reduced > 0, raised, lowered)
+        return replace(result, reduced_costs=np.where(own, 0.0, reduced))
+
+    return Reduction(replace(problem, lower=lower, upper=upper), invert)
+
+
+def _domain_of(problem: Problem, column: int) -> str:
+    name = next(
+        term.name(int(row))
+        for term in problem.terms
+        if term.curve.start > -np.inf
+        for row in np.flatnonzero(term.matrix.indices == column)
+    )
+    return f"no term such as {name} has a negative argument"

@@ -1,0 +1,199 @@
+"""A piecewise-linear model of convex terms from below, which is refined where it is used.
+
+Each term ``weight * curve(z)`` is the highest of some *lines*: tangents, or for an integer column
+the chords between neighbouring whole values. Each line gets a column for the stretch on which it is
+the highest, with its slope as the cost, and one row adds the stretches up to z. So the solver's
+tolerances act on amounts and slopes, and not on values, which would leave x with half its digits.
+
+The dual of that row is a slope, and the term has that slope at some point. Where this point is z,
+the optimality conditions hold. Elsewhere new lines go between and around the two.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from polymodel._precision import ARITHMETIC, CALCULATION, exceeds
+from polymodel._types import Bools, Floats, Ints
+from polymodel.algorithms.objectives._curves import Kink
+from polymodel.routing._problem import Problem, Result
+
+#: Where new lines go, on the way from z to the point that has the dual's slope.
+_FAN = np.array([-1.0, 0.0, 0.25, 0.5, 0.75, 1.0, 2.0])
+#: A new line is at most this many times as steep as the others, or as near to an edge.
+_STRIDE = 64.0
+#: How many lines to keep on each side of z.
+_KEPT = 6
+
+
+class Tangents:
+    """The lines of the weighted terms of a minimisation. Arrays have an entry for each term."""
+
+    def __init__(self, problem: Problem) -> None:
+        groups = [terms.only(terms.weight > 0) for terms in problem.separable.terms]
+        self._curves = [terms.curve for terms in groups]
+        counts = [len(terms.index) for terms in groups]
+        self._ends = np.cumsum(counts)
+        self.column: Ints = np.concatenate([terms.index for terms in groups])
+        self.weight, self.scale, self.shift = np.hstack(
+            [[terms.weight, terms.scale, terms.shift] for terms in groups]
+        )
+        self._edge = np.repeat([curve.start for curve in self._curves], counts)
+        self._smooth = np.repeat([not isinstance(curve, Kink) for curve in self._curves], counts)
+        #: The distance between the values that z can take, or 0 if it can take any.
+        self._step = np.abs(self.scale) * (problem.integer[self.column] & self._smooth)
+        self._all = np.arange(len(self.column))
+        self._low, self._high = np.sort([*map(self.arguments, (problem.lower, problem.upper))], 0)
+        #: The lines in order: the term of each, and where it starts to touch.
+        self._owner, self._at = np.zeros(0, dtype=np.intp), np.zeros(0)
+        self._centre = np.clip(0.0, self._low, self._high)
+        self.add(np.array([[-1.0], [0.0], [1.0]]) + self._centre * self._smooth)
+
+    def arguments(self, x: Floats) -> Floats:
+        """Return each term's z. What only rounding keeps from 0 is 0."""
+        z = self.scale * x[self.column] + self.shift
+        return np.maximum(np.where(np.abs(z) <= ARITHMETIC * abs(self.shift), 0.0, z), self._edge)
+
+    def stuck(self, x: Floats) -> Bools:
+        """Mark the terms that are at an edge where their slope is infinite."""
+        z = self.arguments(x)
+        return (z == self._edge) & np.isinf(self._each("slope", z))
+
+    def model(self, problem: Problem) -> Problem:
+        """Return `problem` with lines in place of its terms. Their rows and columns come last."""
+        owner, at, count = self._owner, self._at, len(self._all)
+        value, slope = self._lines(owner, at)
+        inner = np.flatnonzero(owner[1:] == owner[:-1])
+        rise = value[inner + 1] - value[inner] - slope[inner + 1] * (at[inner + 1] - at[inner])
+        meet = at[inner] + rise / (slope[inner] - slope[inner + 1])
+        meet = np.clip(meet, at[inner] + self._step[owner[inner]], at[inner + 1])
+        start, end = np.full(len(at), -np.inf), np.full(len(at), np.inf)
+        start[inner + 1] = end[inner] = meet * self._smooth[owner[inner]]
+        centre, height = self._centre[owner], np.full(count, -np.inf)
+        np.maximum.at(height, owner, value + slope * (centre - at))
+        lower = np.minimum(start, centre) - np.minimum(end, centre)
+        upper = np.maximum(end, centre) - np.maximum(start, centre)
+        # A fixed column holds the constant, so that a relative gap is one of the whole objective.
+        wider = problem.with_columns(np.append(lower, 1.0), np.append(upper, 1.0)).with_rows(
+            [
+                csr_array((self.scale, (self._all, self.column)), (count, len(problem.cost))),
+                csr_array((-np.ones(len(at)), (owner, np.arange(len(at)))), (count, len(at))),
+            ],
+            self._centre - self.shift,
+            self._centre - self.shift,
+        )
+        cost = np.concatenate([problem.cost, self.weight[owner] * slope, [self.weight @ height]])
+        return replace(wider, cost=cost, terms=())
+
+    def errors(self, result: Result) -> tuple[Floats, Floats]:
+        """Return each term's share of the duality gap at the model's optimum, and its size.
+
+        The share is the product of the errors in z and in the slope, so no digits cancel in it.
+        """
+        z, price, target = self._read(result)
+        value, slope = self._each("value", z), self._each("slope", z)
+        with np.errstate(invalid="ignore"):
+            gap = value - self._each("value", target) - price * (z - target)
+            gap = np.where(np.isinf(slope), gap, np.abs((z - target) * (slope - price)))
+        size = np.abs(z * price) + np.where(np.isinf(value), 0.0, np.abs(value))
+        return self.weight * gap * self._smooth, self.weight * size
+
+    def bend(self, amount: float) -> Floats:
+        """Return how far each term leaves a tangent near 0, over an `amount` of its column."""
+        z = np.abs(self.scale) * amount
+        bend = self.weight * z * (self._each("slope", 2 * z) - self._each("slope", z))
+        return np.where(np.isfinite(bend) & (self._each("value", 0 * z) == 0), bend, 0.0)
+
+    def refine(self, result: Result, which: Bools) -> None:
+        """Add lines for some of the terms, and forget those far from their z."""
+        z, _, target = self._read(result)
+        self._keep_near(z)
+        near = self._within_reach(z)
+        self.add(self._within_reach(near + _FAN[:, None] * (target - near)), which)
+        self._centre = np.clip(z, *self._at[self._outermost()])
+
+    def touch(self, x: Floats) -> None:
+        """Make the model exact at `x`, or as near as is safe."""
+        z = self._within_reach(self.arguments(x))
+        self.add(np.array([z - self._step, z]))
+
+    def surround(self, x: Floats) -> None:
+        """Add lines near `x`, which is optimal for the relaxation and so safe at any distance."""
+        z = self.arguments(x)
+        spacing = np.where(self._step > 0, self._step, np.abs(z) / _KEPT)
+        self.add(z + np.arange(-_KEPT // 2, _KEPT // 2 + 1)[:, None] * spacing)
+        self._keep_near(z)
+        self._centre = self.arguments(x.round())
+
+    def widen(self) -> None:
+        """Add lines further out, for a model that is unbounded although the terms are not."""
+        first, last = self._at[self._outermost()]
+        reach = _STRIDE * (np.maximum(np.abs(first), np.abs(last)) + self._step)
+        self.add(self._within_reach(np.array([first - reach, last + reach])))
+
+    def add(self, points: Floats, which: Bools | bool = True) -> None:
+        """Add a line at each row of `points`, unless it would be vertical or is there already."""
+        bounded = self._smooth & (self._high > self._edge)
+        low = np.where(bounded, self._low, -np.inf)
+        high = np.where(bounded, np.maximum(self._high - self._step, low), np.inf)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            steps = np.floor((points - self.shift) / self._step + CALCULATION * (1 + abs(points)))
+            points = np.where(self._step > 0, self.shift + self._step * steps, points)
+        chosen = np.broadcast_to(which, self._all.shape)
+        owner = np.append(self._owner, np.tile(self._all[chosen], len(points)))
+        at = np.append(self._at, np.clip(points, low, high)[:, chosen])
+        order = np.lexsort((at, owner))
+        owner, at = owner[order], at[order]
+        value, slope = self._lines(owner, at)
+        usable = np.isfinite(value) & np.isfinite(slope)
+        owner, at, slope = owner[usable], at[usable], slope[usable]
+        new = np.diff(owner, prepend=-1) > 0
+        new[1:] |= exceeds(slope[1:], slope[:-1])
+        self._owner, self._at = owner[new], at[new]
+        if len(bare := np.setdiff1d(self._all, self._owner)):
+            raise OverflowError(int(self.column[bare[0]]))
+
+    def _read(self, result: Result) -> tuple[Floats, Floats, Floats]:
+        """Return each z, the slope that the duals ask for, and the nearest point that has it."""
+        assert result.x is not None
+        assert result.row_duals is not None
+        z = self.arguments(result.x)
+        price = -result.row_duals[len(result.row_duals) - len(z) :] / self.weight
+        target = np.clip(self._each("inverse", price), *self._at[self._outermost()])
+        return z, price, target
+
+    def _within_reach(self, points: Floats) -> Floats:
+        """Draw points in toward the known lines, since a far steeper one would ruin the model."""
+        first, last = self._at[self._outermost()]
+        left, right = self._each("slope", first), self._each("slope", last + self._step)
+        spread = _STRIDE * np.maximum(np.abs(left), np.abs(right))
+        low, high = self._each("inverse", left - spread), self._each("inverse", right + spread)
+        low = np.where(self._edge == 0, np.maximum(low, first / _STRIDE), low)
+        return np.clip(
+            points, np.minimum(low, first - self._step), np.maximum(high, last + self._step)
+        )
+
+    def _keep_near(self, z: Floats) -> None:
+        below = np.bincount(self._owner, self._at < z[self._owner], len(z))
+        rank = np.arange(len(self._at)) - (self._outermost()[0] + below)[self._owner]
+        near = (rank >= -_KEPT) & (rank < _KEPT)
+        self._owner, self._at = self._owner[near], self._at[near]
+
+    def _outermost(self) -> Ints:
+        """Return the positions of each term's first and last lines."""
+        edges = np.searchsorted(self._owner, np.arange(len(self._all) + 1))
+        return np.array([edges[:-1], edges[1:] - 1])
+
+    def _lines(self, owner: Ints, at: Floats) -> tuple[Floats, Floats]:
+        value, step = self._each("value", at, owner), self._step[owner]
+        with np.errstate(all="ignore"):
+            chord = (self._each("value", at + step, owner) - value) / step
+        return value, np.where(step > 0, chord, self._each("slope", at, owner))
+
+    def _each(self, method: str, z: Floats, owner: Ints | None = None) -> Floats:
+        """Call a method of each term's curve, on one number for each term or for each `owner`."""
+        ends = self._ends if owner is None else np.searchsorted(owner, self._ends)
+        pairs = zip(self._curves, np.split(z + 0.0, ends[:-1]), strict=True)
+        with np.errstate(all="ignore"):
+            return np.concatenate([getattr(curve, method)(part) for curve, part in pairs])
