@@ -46,9 +46,9 @@ def rounding(values: Floats, share: float = ARITHMETIC) -> Floats:
 
 
 def digits(value: float) -> int:
-    """Count the significant digits that a number shows. A whole one tells nothing, and has 0."""
+    """Count the significant digits that a number shows: none if it is whole, or a sum of money."""
     mantissa = repr(abs(value)).partition("e")[0].replace(".", "").lstrip("0")
-    return 0 if value.is_integer() else len(mantissa)
+    return 0 if value == round(value, 3) else len(mantissa)
 
 
 def last_digit(values: Floats, shown: int) -> Floats:
@@ -91,6 +91,12 @@ class Steps(NamedTuple):
         """Return steps that have no noise, and by default just the rounding of their size."""
         none = np.zeros(len(values) + 1)
         return cls(values, rounding(values) if errors is None else errors, none, none)
+
+    @classmethod
+    def between(cls, values: Floats, noise: Floats, doubt: Floats) -> "Steps":
+        """Return the steps of a function that gives the value of each set."""
+        steps = np.diff(values)
+        return cls(steps, rounding(steps, EPSILON), noise, doubt)
 
     def errors(self, at_worst: bool = False) -> Floats:
         """Return the error of each step: what is known, or `at_worst` what is promised."""

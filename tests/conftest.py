@@ -1,7 +1,7 @@
 import math
 
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
 from polymodel.kernels import _compile
 from tests.problems import EXAMPLES, SEARCH
@@ -11,6 +11,7 @@ settings.register_profile(
     max_examples=EXAMPLES,
     derandomize=not SEARCH,
     database=None,
+    phases=[Phase.explicit, Phase.generate],  # An example is a seed, which has no simpler form.
     deadline=None,
     suppress_health_check=list(HealthCheck),
 )

@@ -4,44 +4,36 @@ from functools import cached_property
 
 import numpy as np
 
-from polymodel._precision import Steps
-from polymodel._rounding import small_size
+from polymodel._precision import ARITHMETIC, CALCULATION, Steps
 from polymodel._run import current_run
 from polymodel._types import Bools, Floats, Ints
 from polymodel.algorithms._program import Program
 from polymodel.algorithms._split import split
-from polymodel.errors import PrecisionError
 from polymodel.functions._base import SetFunction
 from polymodel.functions._modular import Modular
 from polymodel.functions._network import Network
 
+#: By what factor the constant must stand clear of the error in f.
+_CLEAR = 1000
 
-def by_grouping(f: SetFunction, height: float) -> Bools:
+
+def by_grouping(f: SetFunction) -> Bools:
     """Return the smallest minimiser of a submodular f whose value on the empty set is 0.
 
     Shifted by floors d and a constant, f becomes a polymatroid that holds d. With element i first,
     the first group is then the smallest best set that holds i. Those n sets and the empty one are
-    the candidates. The values of f carry the rounding of numbers the size of `height`.
+    the candidates.
     """
     n, run = len(f.ground), current_run()
     everyone = np.arange(n)
-    last = np.array(
-        [f._steps(np.roll(everyone, -1 - i), np.array([n - 1, n]))[0] for i in everyone]
-    )
-    vertex = f._gains(everyone)
-    if not np.isfinite([vertex, last]).all():
+    vertex = f._measure(everyone, np.arange(n + 1))
+    last, errors = _steps(f, [np.roll(everyone, -1 - i) for i in everyone], n - 1)
+    if not np.isfinite([vertex.values, last]).all():
         raise ValueError('method="grouping" needs finite capacities. Use method="auto".')
-    floors = np.where(-last > 2.0**-44 * f._cancelled, -last, 0.0)
+    floors = np.where(-last > errors, -last, 0.0)
     # Lifted further than it need be, so that no tie with the empty set can hide a first group.
-    scale = float(np.abs(vertex).sum() + f._cancelled.sum())
-    lift = 2 * scale + 2.0**-4 * abs(height) or 1.0
+    lift = float(2 * np.abs(vertex.values).sum() + _CLEAR * vertex.errors().sum()) or 1.0
     shifted = _Lifted(f, floors, lift)
-
-    if lift > 1e9 * small_size(np.abs(vertex) + f._cancelled):
-        raise PrecisionError(
-            'method="grouping" adds the largest gains of f to its smallest, and would lose them. '
-            'Use method="auto".'
-        )
 
     candidates = [everyone[:0]]
     for i in everyone:
@@ -49,9 +41,17 @@ def by_grouping(f: SetFunction, height: float) -> Bools:
         program = Program(shifted, 1.0 * (everyone == i), floors, np.full(n, np.inf), False, 1.0)
         grouping = split(program)
         candidates.append(grouping.order[: grouping.ends[0]])
-    values = np.array([f._value(candidate) for candidate in candidates])
-    tied = values <= values.min() + f._epsilon * (2**8 * (scale + floors.sum()) + 8 * abs(height))
+    values, errors = _steps(f, candidates, 0)
+    tied = values - errors <= (values + errors).min()
     return np.isin(everyone, min((candidates[i] for i in np.flatnonzero(tied)), key=len))
+
+
+def _steps(f: SetFunction, orders: list[Ints], start: int) -> tuple[Floats, Floats]:
+    """Return what the elements of each order from `start` on add together, and its error."""
+    steps = [f._measure(order, np.array([start, len(order)])) for order in orders]
+    # As in the minimisers, a user's number may have taken a long calculation.
+    errors = [CALCULATION / ARITHMETIC * s.rounding[0] + s.noise.sum() for s in steps]
+    return np.array([s.values[0] for s in steps]), np.array(errors)
 
 
 class _Lifted(SetFunction):

@@ -1,6 +1,7 @@
 """Is a function really submodular? Search for two sets that say no."""
 
-from itertools import combinations
+from collections.abc import Iterator
+from itertools import chain, combinations
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from polymodel._text import rounded_up
 from polymodel._types import Floats, Ints
 from polymodel.errors import NotSubmodularError
 from polymodel.functions._base import SetFunction, require_function
-from polymodel.functions._table import broken_square
+from polymodel.functions._table import worst_square
 
 EXHAUSTIVE_UP_TO = 12
 SAMPLES = 24
@@ -39,22 +40,30 @@ def check(f: SetFunction) -> None:
     >>> import polymodel as pm
     >>> pm.check(pm.Oracle(range(5), lambda A: min(len(A), 2)))
     """
-    n, random = len(require_function(f).ground), np.random.default_rng(0)
+    largest_violation(require_function(f))
+
+
+def largest_violation(f: SetFunction) -> float:
+    """Run `check`, and return the largest violation that passed, as a share of the values in it."""
+    n, random = len(f.ground), np.random.default_rng(0)
     order = random.permutation(n)
     if n <= EXHAUSTIVE_UP_TO:
         table = f._sign * f._table()
         floor = _floor(table, _sample(f, order))
-        square = broken_square(table, PROMISED, floor)
-        if square is not None:
-            mask, i, j = square
+        share, mask, i, j = worst_square(table, floor)
+        if share > PROMISED:
             shared = np.flatnonzero(mask >> np.arange(n) & 1)
             compare(f, np.append(shared, i), np.append(shared, j))
-        return
+        return share
     steps = _sample(f, order)
     floor = _floor(steps.values[steps.values != 0], steps)
-    _compare_halves(f, order, steps.values, floor)
+    pairs = chain([_halves(f, order, steps.values)], _pairs(n, random))
+    return max(compare(f, first, second, floor) for first, second in pairs)
+
+
+def _pairs(n: int, random: np.random.Generator) -> Iterator[tuple[Ints, Ints]]:
     for pair in combinations(range(n if n <= PAIRS_UP_TO else 0), 2):
-        compare(f, np.array(pair[:1]), np.array(pair[1:]), floor)
+        yield np.array(pair[:1]), np.array(pair[1:])
     for sample in range(SAMPLES):
         # Sizes spread over every scale, since a violation may lie among small sets or large ones.
         first, second = (int((n / 2) ** (random.random() * (sample % 2))) for _ in range(2))
@@ -62,7 +71,7 @@ def check(f: SetFunction) -> None:
         few = int((room + 1) ** random.random()) - 1
         common = (few, room - few, int(random.integers(room + 1)))[sample % 3]
         order = random.permutation(n)[: first + common + second]
-        compare(f, order[: first + common], order[first:], floor)
+        yield order[: first + common], order[first:]
 
 
 def _sample(f: SetFunction, order: Ints) -> Steps:
@@ -80,21 +89,20 @@ def _floor(values: Floats, sample: Steps) -> float:
     return float((np.median(sizes) if len(sizes) else 0.0) + noise / PROMISED)
 
 
-def _compare_halves(f: SetFunction, order: Ints, gains: Floats, floor: float) -> None:
-    """Try n pairs of sets in two passes: no element gains more for coming after the other half."""
+def _halves(f: SetFunction, order: Ints, gains: Floats) -> tuple[Ints, Ints]:
+    """Find the worst of n pairs in two passes: none gains more for coming after the other half."""
     half = len(order) // 2
     swapped = np.roll(order, -half)
     with np.errstate(invalid="ignore"):
         change = f._sign * (np.roll(f._gains(swapped), half) - gains)
     i = int(np.nan_to_num(np.append(change[:half], -change[half:])).argmax())
     if i < half:
-        compare(f, order[: i + 1], np.append(order[:i], order[half:]), floor)
-    else:
-        compare(f, order[half : i + 1], order[:i], floor)
+        return order[: i + 1], np.append(order[:i], order[half:])
+    return order[half : i + 1], order[:i]
 
 
-def compare(f: SetFunction, first: Ints, second: Ints, floor: float = 0.0) -> None:
-    """Raise `NotSubmodularError` if these two sets break the inequality.
+def compare(f: SetFunction, first: Ints, second: Ints, floor: float = 0.0) -> float:
+    """Raise `NotSubmodularError` if two sets break the inequality, or return by what share.
 
     A value near 0 may be a difference of numbers the size of `floor`, and carry their rounding.
     """
@@ -103,7 +111,7 @@ def compare(f: SetFunction, first: Ints, second: Ints, floor: float = 0.0) -> No
     a, b, union, common = values = tuple(f._value(positions) for positions in sets)
     excess, size = f._sign * ((union - a) - (b - common)), floor + sum(map(abs, values))
     if not excess > PROMISED * size:
-        return
+        return excess / size if excess > 0 else 0.0
     kind, other, sign = ("super", "sub", ">") if f.supermodular else ("sub", "super", "<")
     labels = [f._ground.pick(np.sort(positions)) for positions in (first, second)]
     advice = (

@@ -74,8 +74,8 @@ class _FunctionOfSum(SetFunction):
         self._require_bend(sums, values)
         # Near a pole, as in a queue at high load, the rounding of the sum itself is what counts.
         shift = np.abs(self._shape(sums - rounding(sums, 4 * EPSILON)) - values)
-        noise, steps = rounding(values) + shift, np.diff(values)
-        return Steps(steps, np.zeros(len(steps)), noise, noise + PROMISED * np.abs(values))
+        noise = rounding(values) + shift
+        return Steps.between(values, noise, noise + PROMISED * np.abs(values))
 
     @cached_property
     def _structure(self) -> OfSum:

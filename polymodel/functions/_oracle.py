@@ -24,7 +24,7 @@ from polymodel._precision import (
 from polymodel._run import current_run
 from polymodel._types import Floats, Ints, Label
 from polymodel.functions._base import SetFunction
-from polymodel.functions._check import check
+from polymodel.functions._check import largest_violation
 
 #: Roughly how many bytes of past values one solve keeps for one oracle.
 _MEMORY = 2**26
@@ -60,8 +60,10 @@ class Oracle(SetFunction):
     """
 
     _noise: float | None = None
-    #: The most significant digits that a value other than a whole number has shown.
+    #: The most significant digits that a value has shown.
     _digits = 0
+    #: The relative noise that values have shown by breaking submodularity, within the promise.
+    _measured = 0.0
 
     def __init__(
         self,
@@ -100,7 +102,7 @@ class Oracle(SetFunction):
     def _measure(self, order: Ints, cuts: Ints) -> Steps:
         if self._gains_fn is None:
             values = self._prefix_values(order, cuts)
-            return Steps(np.diff(values), np.zeros(len(cuts) - 1), *self._errors(values))
+            return Steps.between(values, *self._errors(values))
         gains = self._gains(order)
         values = self._empty + np.cumsum(np.append(0.0, gains))[cuts]
         errors = rounding(gains, SINGLE) if self._single_precision else rounding(gains)
@@ -117,7 +119,8 @@ class Oracle(SetFunction):
             return noise, noise + CALCULATION * largest
         if self._single_precision:
             return rounding(values, SINGLE), np.full(len(values), 4 * SINGLE * largest)
-        noise = rounding(values) + last_digit(values, self._digits)
+        shown = np.maximum(last_digit(values, self._digits), self._measured * np.abs(values))
+        noise = rounding(values) + shown
         return noise, np.maximum(noise, PROMISED * largest)
 
     def _gains(self, order: Ints) -> Floats:
@@ -147,7 +150,8 @@ class Oracle(SetFunction):
 
     def _check(self) -> None:
         if not self._checked:
-            check(self)
+            # The sample sees only a part of the noise, and spreads it over four values.
+            self._measured = min(16 * largest_violation(self), PROMISED)
             if self._gains_fn is not None:
                 self._check_gains()
             self._checked = True

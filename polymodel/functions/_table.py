@@ -24,30 +24,31 @@ class Table(SetFunction):
 
     def _measure(self, order: Ints, cuts: Ints) -> Steps:
         values = self._values[np.cumsum(np.append(0, 1 << order))[cuts]]
-        noise = rounding(values), CALCULATION * np.abs(values)
-        return Steps(np.diff(values), np.zeros(len(cuts) - 1), *noise)
+        return Steps.between(values, rounding(values), CALCULATION * np.abs(values))
 
     def _table(self) -> Floats:
         return self._values
 
 
-def broken_square(
-    values: Floats, slack: float = CALCULATION, floor: float = 0.0
-) -> tuple[int, int, int] | None:
-    """Return ``(S, i, j)`` with ``f(S+i) + f(S+j) < f(S+i+j) + f(S)``, or None if there is none.
+def worst_square(values: Floats, floor: float = 0.0) -> tuple[float, int, int, int]:
+    """Find where ``f(S+i) + f(S+j)`` falls furthest below ``f(S+i+j) + f(S)``.
 
-    `slack` is the error allowed, relative to the four values and `floor` together.
+    Returns the shortfall, as a share of the four values and `floor` together, and then S, i and j.
     """
-    n = len(values).bit_length() - 1
+    n, worst = len(values).bit_length() - 1, (0.0, 0, 0, 0)
     for j in range(n):
         for i in range(j):
             cube = values.reshape(-1, 2, 1 << (j - i - 1), 2, 1 << i)
             none, first, second, both = (cube[:, b, :, a] for b in (0, 1) for a in (0, 1))
             with np.errstate(invalid="ignore"):
-                excess = (both - first) - (second - none)
                 size = floor + abs(none) + abs(first) + abs(second) + abs(both)
-                broken = excess > slack * size
-            if broken.any():
-                high, middle, low = (int(a[0]) for a in np.nonzero(broken))
-                return high << (j + 1) | middle << (i + 1) | low, i, j
-    return None
+                shares = np.fmax(((both - first) - (second - none)) / size, 0.0)
+            high, middle, low = map(int, np.unravel_index(shares.argmax(), shares.shape))
+            if (share := float(shares[high, middle, low])) > worst[0]:
+                worst = share, high << (j + 1) | middle << (i + 1) | low, i, j
+    return worst
+
+
+def is_submodular(values: Floats) -> bool:
+    """Tell whether a table of values is submodular, up to rounding."""
+    return worst_square(values)[0] <= CALCULATION

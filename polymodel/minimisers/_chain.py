@@ -27,8 +27,6 @@ class Chain(ABC):
         #: The number of each element's piece. No piece is empty.
         self.piece: Ints = np.zeros(len(f.ground), dtype=np.intp)
         self.count = min(len(f.ground), 1)
-        #: How far the sum of the last minima may lie above the true one.
-        self.gap = 0.0
 
     @abstractmethod
     def minimise(self, members: Ints, price: Floats) -> Bools:
@@ -57,6 +55,11 @@ class Chain(ABC):
             inside = prices.believed(members, chain.piece, chain.minimise(members, price))
             chain, parent, went_in = chain.divided(members[inside])
             prices.narrow(members, chain.piece, parent, went_in)
+
+    def ranked(self, order: Ints, price: Floats) -> Ints:
+        """Reorder each piece of `order`, so that a minimiser at these prices is a prefix of it."""
+        inside = self.minimise(np.arange(len(order)), price)
+        return order[np.argsort((2 * self.piece + ~inside)[order], kind="stable")]
 
     def by_entry(self, entry: Ints) -> Self:
         """Return the chain with one piece for each distinct entry."""

@@ -1,12 +1,18 @@
-"""The point nearest the origin in the hull of a few vertices, kept up to date as they change."""
+"""The point nearest the origin in the hull of a few vertices, kept up to date as they change.
+
+These are the minor cycles of Wolfe, "Finding the nearest point in a polytope" (1976). The weights
+stay positive and add up to 1, so the point lies in the hull whatever rounding does to the rest.
+"""
 
 import numpy as np
 
-from polymodel._rounding import small_size
+from polymodel._precision import ARITHMETIC
 from polymodel._types import Floats, Ints
 
 #: In exact arithmetic the norm falls at every step. Rounding may hide this many.
 _PATIENCE = 20
+#: A vertex this many times smaller than the lift would lose its digits beside it.
+_DWARFED = 1000
 
 
 class Corral:
@@ -14,19 +20,11 @@ class Corral:
 
     The vertices are lifted by one constant coordinate, and a QR factorisation of the lifted matrix
     is updated in O(nk) a change. Unlike normal equations, that stays regular as the norm goes to 0.
+    Each vertex may bring some measures of its error, which are averaged as the vertices are.
     """
 
-    def __init__(self, vertex: Floats, order: Ints) -> None:
-        #: The order that gave each vertex.
-        self.orders: list[Ints] = []
-        self.weights = np.zeros(0)
-        self._lift = small_size(vertex) if vertex.any() else 1.0
-        # Storage with room to grow, a column for each vertex.
-        self._vertices, self._q = np.zeros((len(vertex), 0)), np.zeros((len(vertex) + 1, 0))
-        self._r, self._sizes = np.zeros((0, 0)), np.zeros(0)
-        self._append(vertex, order)
-        self.weights[0], self.point = 1.0, vertex
-        self._record, self._idle = float(vertex @ vertex), 0
+    def __init__(self, vertex: Floats, order: Ints, errors: Floats | float = 0.0) -> None:
+        self._start(vertex, order, errors)
 
     @property
     def vertices(self) -> Floats:
@@ -34,17 +32,33 @@ class Corral:
         return self._vertices[:, : len(self.weights)]
 
     @property
-    def swing(self) -> float:
-        """The size of all the terms that add up to the point, to which its rounding is relative."""
-        return float(self.weights @ self._sizes)
+    def errors(self) -> Floats:
+        """The errors of the point. A huge vertex with a tiny weight adds little to them."""
+        return self.weights @ self._errors[: len(self.weights)]
 
-    def add(self, vertex: Floats, order: Ints) -> bool:
+    def _start(self, vertex: Floats, order: Ints, errors: Floats | float) -> None:
+        #: The order that gave each vertex.
+        self.orders: list[Ints] = []
+        self.weights = np.zeros(0)
+        self._lift = float(np.abs(vertex).mean()) or 1.0
+        # Storage with room to grow, a column for each vertex.
+        self._vertices, self._q = np.zeros((len(vertex), 0)), np.zeros((len(vertex) + 1, 0))
+        self._r, self._errors = np.zeros((0, 0)), np.zeros((0, np.size(errors)))
+        self._append(vertex, order, errors)
+        self.weights[0], self.point = 1.0, vertex
+        self._record, self._idle = float(vertex @ vertex), 0
+
+    def add(self, vertex: Floats, order: Ints, errors: Floats | float = 0.0) -> bool:
         """Take in a vertex and drop those no longer needed. Return False if that leads nowhere."""
-        if not self._append(vertex, order):
+        if 0 < _DWARFED * np.abs(vertex).mean() < self._lift:
+            self._start(vertex, order, errors)
+            return True
+        if not self._append(vertex, order, errors):
             return False
         while (target := self._affine_weights()).min() <= 0:
             falling = np.flatnonzero(target <= 0)
-            room = self.weights[falling] / np.maximum((self.weights - target)[falling], 1e-300)
+            weights, drop = self.weights[falling], (self.weights - target)[falling]
+            room = np.divide(weights, drop, np.zeros(len(drop)), where=drop > 0)
             self.weights = np.maximum(self.weights + room.min() * (target - self.weights), 0)
             self._drop(int(falling[room.argmin()]))
         self.weights, self.point = target, self.vertices @ target
@@ -53,23 +67,20 @@ class Corral:
         self._record = min(self._record, norm)
         return self.orders[-1] is order and self._idle <= _PATIENCE
 
-    def _append(self, vertex: Floats, order: Ints) -> bool:
+    def _append(self, vertex: Floats, order: Ints, errors: Floats | float) -> bool:
         rest, k = np.append(self._lift, vertex), len(self.weights)
         q, length, within = self._q[:, :k], np.linalg.norm(rest), np.zeros(k)
         for _ in range(2):  # Gram-Schmidt, twice over to keep Q orthogonal
             along = rest @ q
             rest, within = rest - q @ along, within + along
         beyond = np.linalg.norm(rest)
-        if k == len(rest) or beyond <= 2.0**-48 * length:
+        if k == len(rest) or beyond <= ARITHMETIC * length:
             return False
         if k == len(self._r):
             self._grow(min(k + 8, len(rest) - k))
         self._vertices[:, k], self._q[:, k] = vertex, rest / beyond
         self._r[:k, k], self._r[k, k] = within, beyond
-        self.weights, self._sizes = (
-            np.append(self.weights, 0),
-            np.append(self._sizes, abs(vertex).sum()),
-        )
+        self.weights, self._errors[k] = np.append(self.weights, 0), errors
         self.orders.append(order)
         return True
 
@@ -80,7 +91,7 @@ class Corral:
             return larger
 
         self._vertices, self._q = padded(self._vertices, 0), padded(self._q, 0)
-        self._r = padded(self._r, more)
+        self._r, self._errors = padded(self._r, more), padded(self._errors.T, 0).T
 
     def _affine_weights(self) -> Floats:
         from scipy.linalg.lapack import dtrtrs
@@ -99,5 +110,6 @@ class Corral:
             self._q[:, :k], self._r[:k, :k] = q[:, :k], r[:k]
         self._r[k, : k + 1] = 0
         self._vertices[:, i:k] = self._vertices[:, i + 1 : k + 1]
-        self.weights, self._sizes = np.delete(self.weights, i), np.delete(self._sizes, i)
+        self._errors[i:k] = self._errors[i + 1 : k + 1]
+        self.weights = np.delete(self.weights, i)
         del self.orders[i]

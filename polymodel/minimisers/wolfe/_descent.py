@@ -8,6 +8,7 @@ in the wrong order and its blocks merge again.
 """
 
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,59 +19,68 @@ from polymodel.minimisers.wolfe._corral import Corral
 _PATIENCE = 16
 
 
+class Vertex(NamedTuple):
+    """A greedy vertex, by element, with a row for each measure of its entries' errors."""
+
+    gains: Floats
+    errors: Floats
+
+
 class Block:
     """Some elements, their corral, and the best way seen to divide them."""
 
-    def __init__(self, members: Ints, gains: Floats, noise: float) -> None:
-        self.members = members
+    def __init__(self, members: Ints, vertex: Vertex, tie: float) -> None:
+        self.members, gains = members, vertex.gains[members]
         #: The order, as indices into `members`, whose vertex is wanted next.
         self.order: Ints = np.arange(len(members))
-        self.corral = Corral(gains, self.order)
+        self.corral = Corral(gains, self.order, vertex.errors[:, members].sum(axis=1))
         self._stuck = False
         self._age = self._improved = 0
-        self._spread, self._parts = 0.0, [(members, gains)]
-        self._consider(gains, noise)
+        self._spread, self._parts, self._source = 0.0, [members], vertex
+        self._consider(vertex, tie)
         self.order = np.argsort(gains, kind="stable")
 
-    def settled(self, noise: float) -> bool:
+    def settled(self, tie: float) -> bool:
         """Tell whether more work could change the sign of any entry."""
         point = self.corral.point
-        return bool(self._stuck or point.min() >= 0 or point.max() < -4 * noise)
+        return bool(self._stuck or point.min() >= 0 or point.max() < -4 * tie)
 
-    def advance(self, vertex: Floats, noise: float, patience: int) -> "list[Block]":
+    def advance(self, vertex: Vertex, tie: float, patience: int) -> "list[Block]":
         """Take in the vertex of `order`, and return the blocks that go on from here."""
         self._age += 1
-        gains = vertex[self.members]
-        self._consider(gains, noise)
+        self._consider(vertex, tie)
         if len(self._parts) > 1 and self._age - self._improved > max(patience, self._improved / 4):
-            return [Block(*part, noise) for part in self._parts]
-        self._stuck = not self.corral.add(gains, self.order)
+            return [Block(part, self._source, tie) for part in self._parts]
+        errors = vertex.errors[:, self.members].sum(axis=1)
+        self._stuck = not self.corral.add(vertex.gains[self.members], self.order, errors)
         self.order = np.argsort(self.corral.point, kind="stable")
         return [self]
 
-    def _consider(self, gains: Floats, noise: float) -> None:
+    def _consider(self, vertex: Vertex, tie: float) -> None:
         """Keep the partition along `order` if it spreads the levels further than any before.
 
         Levels that tie are cut apart too, since a point on a face is reached slowly from inside.
         """
-        if len(gains) > _PATIENCE:
-            members, gains = self.members[self.order], gains[self.order]
-            levels, cuts = _rising_levels(gains + noise / len(gains) * np.arange(len(gains)), None)
+        if (size := len(self.members)) > _PATIENCE:
+            members = self.members[self.order]
+            levels, cuts = _rising_levels(
+                vertex.gains[members] + tie / size * np.arange(size), None
+            )
             spread = float(levels.std())
-            if spread > self._spread + noise or len(self._parts) == 1:
+            if spread > self._spread + tie or len(self._parts) == 1:
                 self._improved = self._age
-            elif spread < self._spread - noise or len(cuts) <= len(self._parts):
+            elif spread < self._spread - tie or len(cuts) <= len(self._parts):
                 return
-            self._spread = spread
-            self._parts = [(members[a:b], gains[a:b]) for a, b in pairwise(cuts)]
+            self._spread, self._source = spread, vertex
+            self._parts = [members[a:b] for a, b in pairwise(cuts)]
 
 
 class Descent:
     """A point of the base that moves towards the origin, one vertex at a time."""
 
-    def __init__(self, order: Ints, vertex: Floats, noise: float) -> None:
-        self.blocks = [Block(order, vertex[order], noise)]
-        self.point = vertex.copy()
+    def __init__(self, order: Ints, vertex: Vertex, tie: float) -> None:
+        self.blocks = [Block(order, vertex, tie)]
+        self.point = vertex.gains.copy()
         self._patience = _PATIENCE
 
     @property
@@ -79,23 +89,24 @@ class Descent:
         return np.concatenate([block.members[block.order] for block in self.blocks])
 
     @property
-    def swing(self) -> float:
-        """The size of all the terms that add up to the point."""
-        return sum(block.corral.swing for block in self.blocks)
+    def errors(self) -> Floats:
+        """Each measure of error, summed over the entries of the point."""
+        return np.sum([block.corral.errors for block in self.blocks], axis=0)
 
-    def advance(self, vertex: Floats, noise: float) -> bool:
+    def advance(self, vertex: Vertex, tie: float) -> bool:
         """Take in the vertex of `order`. Return False if the point can get no further."""
-        order, moving = self.order, [not block.settled(noise) for block in self.blocks]
-        if not self._merge(order, vertex, noise):
-            if not any(moving):
-                return False
+        moving = [not block.settled(tie) for block in self.blocks]
+        cuts = self._pools(tie) if any(moving) else self._overlap(tie)
+        if len(cuts) <= len(self.blocks):
+            self._merge(cuts, vertex, tie)
+        elif any(moving):
             self.blocks = [
                 successor
                 for block, moves in zip(self.blocks, moving, strict=True)
-                for successor in (
-                    block.advance(vertex, noise, self._patience) if moves else [block]
-                )
+                for successor in (block.advance(vertex, tie, self._patience) if moves else [block])
             ]
+        else:
+            return False
         for block in self.blocks:
             self.point[block.members] = block.corral.point
         return True
@@ -108,23 +119,33 @@ class Descent:
             orders.append(block.members[block.corral.orders[best]])
         return np.concatenate(orders)
 
-    def _merge(self, order: Ints, vertex: Floats, noise: float) -> bool:
-        """Merge the blocks whose levels are out of order, and be slower to divide from now on."""
-        blocks = self.blocks
-        if len(blocks) == 1:
-            return False
-        means = np.array([block.corral.point.mean() for block in blocks])
-        sizes = np.array([len(block.members) for block in blocks])
-        _, cuts = _rising_levels(means + noise * np.arange(len(blocks)), sizes)
-        if len(cuts) > len(blocks):
-            return False
-        edges = np.append(0, np.cumsum(sizes))
+    def _pools(self, tie: float) -> Ints:
+        """Cut the blocks into runs whose mean levels rise."""
+        if len(self.blocks) == 1:
+            return np.arange(2)
+        means = np.array([block.corral.point.mean() for block in self.blocks])
+        sizes = np.array([len(block.members) for block in self.blocks])
+        return _rising_levels(means + tie * np.arange(len(means)), sizes)[1]
+
+    def _overlap(self, tie: float) -> Ints:
+        """Make one run of the blocks from the first positive entry to the last negative one.
+
+        Their means may be in order, but the negative entries are then no prefix, and no tight set.
+        """
+        cuts, share = np.arange(len(self.blocks) + 1), tie / len(self.point)
+        positive = np.flatnonzero([block.corral.point.max() > share for block in self.blocks])
+        negative = np.flatnonzero([block.corral.point.min() < -share for block in self.blocks])
+        return cuts[(cuts <= positive.min(initial=len(cuts))) | (cuts > negative.max(initial=0))]
+
+    def _merge(self, cuts: Ints, vertex: Vertex, tie: float) -> None:
+        """Merge the blocks between cuts, and be slower to divide from now on."""
+        blocks, order = self.blocks, self.order
+        edges = np.cumsum([0, *(len(block.members) for block in blocks)])
         self._patience *= 2
-        self.blocks = []
-        for a, b in pairwise(cuts):
-            members = order[edges[a] : edges[b]]
-            self.blocks.append(blocks[a] if b == a + 1 else Block(members, vertex[members], noise))
-        return True
+        self.blocks = [
+            blocks[a] if b == a + 1 else Block(order[edges[a] : edges[b]], vertex, tie)
+            for a, b in pairwise(cuts)
+        ]
 
 
 def _rising_levels(values: Floats, weights: Ints | None) -> tuple[Floats, Ints]:

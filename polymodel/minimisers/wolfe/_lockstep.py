@@ -5,6 +5,8 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from polymodel._arrays import running_sums
+from polymodel._precision import Steps
 from polymodel._run import current_run
 from polymodel._types import Floats, Ints
 from polymodel.minimisers._chain import Chain
@@ -20,22 +22,28 @@ class Question(NamedTuple):
     behind: Ints
 
 
-class Answer(NamedTuple):
-    """The gains along `free`, and where they start from."""
+class Evaluation(NamedTuple):
+    """The gains along `free` with their errors, and where they start from."""
 
-    gains: Floats
+    steps: Steps
     before: Ints  #: every element before `free`, from earlier pieces too
     height: float  #: f of those
+    error: float  #: the rounding in the steps that add up to the height
+
+    @property
+    def gains(self) -> Floats:
+        """The marginal values along `free`."""
+        return self.steps.values
 
 
-Search = Generator[Question, Answer, Outcome]
+Search = Generator[Question, Evaluation, Outcome]
 
 
 def lockstep(chain: Chain, searches: dict[int, Search[Outcome]]) -> dict[int, Outcome]:
     """Drive the searches, which are keyed by rising piece, until each has returned."""
     run, order, f = current_run(), chain.order(), chain.f
     starts = np.append(0, np.cumsum(chain.sizes())).tolist()
-    answers: dict[int, Answer | None] = dict.fromkeys(searches)
+    answers: dict[int, Evaluation | None] = dict.fromkeys(searches)
     outcomes: dict[int, Outcome] = {}
     while True:
         spans = {}
@@ -55,16 +63,18 @@ def lockstep(chain: Chain, searches: dict[int, Search[Outcome]]) -> dict[int, Ou
         for start, length in spans.values():
             wanted[start : start + length + 1] = True
         cuts = np.flatnonzero(wanted)
-        steps = f._steps(order[: cuts[-1]], cuts)
-        if not np.isfinite(steps).all():
+        steps = f._measure(order[: cuts[-1]], cuts)
+        if not np.isfinite(steps.values).all():
             raise ValueError(
                 "f has an infinite capacity and is not a pure network, so its gains are not all "
                 "finite. Replace the infinite capacities by finite ones."
             )
-        heights, index = f._empty + np.append(0, np.cumsum(steps)), np.cumsum(wanted) - 1
-        answers = {
-            piece: Answer(
-                steps[index[start] :][:length], order[:start], float(heights[index[start]])
+        heights, errors = f._empty + running_sums(steps.values), np.cumsum(steps.rounding)
+        index = np.cumsum(wanted) - 1
+        for piece, (start, length) in spans.items():
+            i = int(index[start])
+            error = float(errors[i - 1]) if i else 0.0
+            answers[piece] = Evaluation(
+                steps.span(i, length), order[:start], float(heights[i]), error
             )
-            for piece, (start, length) in spans.items()
-        }
+        answers = {piece: answers[piece] for piece in spans}

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from polymodel._inputs import Ground, show
 from polymodel._precision import CALCULATION
 from polymodel._types import Floats, Ints
-from polymodel.functions._table import Table, broken_square
+from polymodel.functions._table import Table, is_submodular
 from polymodel.routing._problem import Problem, Reduction, Region, Result
 
 _FEWEST = 3
@@ -120,7 +120,7 @@ def _submodular_choice(masks: Ints, limits: Floats, size: int) -> Ints | None:
         room = (np.sum(terms, axis=0) + CALCULATION * np.abs(terms).sum(axis=0)).min()
         own = order[first[bit - 1] : first[bit]]
         chosen[bit - 1] = own[max(0, np.searchsorted(limits[own], room, side="right") - 1)]
-    return chosen if broken_square(np.append(0.0, limits[chosen])) is None else None
+    return chosen if is_submodular(np.append(0.0, limits[chosen])) else None
 
 
 def _region(
