@@ -10,6 +10,7 @@ from polymodel._inputs import Ground, show
 from polymodel._precision import Steps
 from polymodel._types import Floats, Ints
 from polymodel.functions._base import SetFunction
+from polymodel.functions._flows import Flows, no_flows
 from polymodel.functions._modular import Modular
 from polymodel.functions._network import Network
 from polymodel.functions._of_sum import OfSum
@@ -134,6 +135,11 @@ class Scaled(_Derived):
     def _source(self, positions: Ints) -> tuple[SetFunction, Ints]:
         return self._f._source(positions)
 
+    def _flows(self, x: Floats, factor: float) -> Flows:
+        if self.supermodular and factor > 0:
+            raise no_flows("A supermodular function has no flows.")
+        return self._f._flows(x, factor * self._factor)
+
     @property
     def _empty(self) -> float:
         return self._factor * self._f._empty
@@ -163,6 +169,13 @@ class Minor(_Derived):
 
     def _measure(self, order: Ints, cuts: Ints) -> Steps:
         return self._f._measure(*self._lifted(order, cuts))
+
+    def _flows(self, x: Floats, factor: float) -> Flows:
+        if len(self._contracted):
+            raise no_flows("A contraction has no flows.")
+        whole = np.full(len(self._f.ground), np.nan)
+        whole[self._kept] = x
+        return self._f._flows(whole, factor)
 
     def _lifted(self, order: Ints, cuts: Ints) -> tuple[Ints, Ints]:
         return np.append(self._contracted, self._kept[order]), len(self._contracted) + cuts

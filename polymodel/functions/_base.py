@@ -14,6 +14,7 @@ from polymodel._inputs import Ground, number
 from polymodel._precision import Steps
 from polymodel._run import current_run
 from polymodel._types import Floats, Ints, Label
+from polymodel.functions._flows import Flows, no_flows
 from polymodel.functions._network import Network
 from polymodel.functions._structure import Structure
 
@@ -204,6 +205,10 @@ class SetFunction:
     def _measure(self, order: Ints, cuts: Ints) -> Steps:
         """Return `_steps` with their errors."""
         return Steps.of(self._steps(order, cuts))
+
+    def _flows(self, x: Floats, factor: float) -> Flows:
+        """Return flows that ship `x` in ``factor * f``. An element that is left out has a NaN."""
+        raise no_flows(f"A {type(self).__name__} has no flows.")
 
     def _check(self) -> None:
         """Test, once, whatever is submodular only on the user's word."""

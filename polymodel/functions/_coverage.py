@@ -1,7 +1,7 @@
 """Coverage: the weight of the items that a set of elements reaches."""
 
 import math
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cached_property
 from itertools import chain
 from typing import Any
@@ -12,6 +12,7 @@ from polymodel._arrays import totals
 from polymodel._inputs import Ground, amounts
 from polymodel._types import Floats, Ints, Label, Vector
 from polymodel.functions._base import SetFunction
+from polymodel.functions._flows import Flows, without_labels
 from polymodel.functions._graphs import is_graph, neighbours_of, read_attribute, read_sparse
 from polymodel.functions._network import Network
 
@@ -40,6 +41,9 @@ class Coverage(SetFunction):
     (1.0, 2.0)
     """
 
+    #: The labels of the rows and columns of the input, and of the items among those columns.
+    _axes: tuple[Sequence[Label], Sequence[Label], Sequence[Label]] | None = None
+
     def __init__(self, G: Any, ground: Iterable[Label] | None = None, weight: Any = None) -> None:
         if not is_graph(G):
             rows, columns, row, item, _ = read_sparse(G, "G")
@@ -51,6 +55,7 @@ class Coverage(SetFunction):
             weights = columns.vector(1 if weight is None else weight, "weight")
             amounts(weights, lambda i: f"weight[{columns.labels[i]!r}]")
             self._store(elements, row, item, weights)
+            self._axes = rows.labels, columns.labels, columns.labels
             return
         elements = Ground(G if ground is None else ground)
         for label in (label for label in elements.labels if label not in G):
@@ -65,6 +70,8 @@ class Coverage(SetFunction):
                 records, weight, "weight", lambda i: f"node {items.labels[i]!r}"
             )
         self._store(elements, element, item, weights)
+        nodes = tuple(G)
+        self._axes = nodes, nodes, items.labels
 
     @classmethod
     def from_sets(
@@ -100,6 +107,7 @@ class Coverage(SetFunction):
             values = amounts(given, lambda i: f"The weight of item {items.labels[i]!r}")
         function = cls.__new__(cls)
         function._store(Ground(listed), element, item, values)
+        function._axes = function.ground, items.labels, items.labels
         return function
 
     def _store(self, ground: Ground, element: Ints, item: Ints, weights: Floats) -> None:
@@ -121,6 +129,17 @@ class Coverage(SetFunction):
             table += weight * (masks & mask > 0)
         return table
 
+    def _flows(self, x: Floats, factor: float) -> Flows:
+        if self._axes is None:
+            raise without_labels()
+        rows, columns, items = self._axes
+        size, unlimited = len(x), np.full(len(self._item), math.inf)
+        to_sink = np.append(np.zeros(size), factor * self._weights)
+        network = Network.of(size, self._element, size + self._item, unlimited, to_sink)
+        drawn, _ = network.flow(np.fmax(x, 0.0))
+        row, column = _places(rows, self.ground), _places(columns, items)
+        return Flows(rows, columns, row[self._element], column[self._item], drawn)
+
     @cached_property
     def _structure(self) -> Network:
         """An item is an inner node that its elements pull in, unless at most two cover it.
@@ -135,6 +154,10 @@ class Coverage(SetFunction):
         own = totals(first[~shared], weights[~shared], size + 1)[:size]
         capacity = np.where(shared, math.inf, weights)[item]
         return Network.of(size, element, head, capacity, np.append(own, weights[shared]))
+
+
+def _places(axis: Sequence[Label], labels: Sequence[Label]) -> Ints:
+    return np.arange(len(axis)) if labels is axis else Ground(axis).positions(labels, "labels")
 
 
 def _incidence(sets: list[Collection[Label]]) -> tuple[Ground, Ints, Ints]:

@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 
 from polymodel._inputs import Ground
-from polymodel._types import Floats, Ints, Label
-from polymodel.functions._base import SetFunction
+from polymodel._types import Floats, Label
 from polymodel.functions._graphs import read_digraph
-from polymodel.functions._network import Network
+from polymodel.functions._of_graph import OfGraph
 
 
-class GraphCut(SetFunction):
+class GraphCut(OfGraph):
     """The capacity of the edges that leave a set of nodes.
 
     Parameters
@@ -34,8 +33,6 @@ class GraphCut(SetFunction):
     (2.0, 1.0)
     """
 
-    _structure: Network
-
     def __init__(
         self, G: Any, ground: Iterable[Label] | None = None, capacity: Label | None = "capacity"
     ) -> None:
@@ -46,10 +43,12 @@ class GraphCut(SetFunction):
             elements = Ground(ground)
             members = graph.nodes.positions(elements.labels, "ground")
         super().__init__(elements)
-        self._structure = graph.network(members)
+        self._structure, self._graph, self._nodes = graph.network(members), graph, members
 
-    def _steps(self, order: Ints, cuts: Ints) -> Floats:
-        return self._structure.steps(self._blocks(order, cuts), len(cuts))[1:]
+    def _supplies(self, x: Floats, nodes: int) -> Floats:
+        supplies = np.full(nodes, np.nan)
+        supplies[self._nodes] = x
+        return supplies
 
     def _table(self) -> Floats:
         network, masks = self._structure, np.arange(1 << len(self._ground))

@@ -12,6 +12,7 @@ from polymodel._arrays import totals
 from polymodel._inputs import Ground, amounts, floats
 from polymodel._types import Floats, Ints, Label
 from polymodel.errors import TooLargeError
+from polymodel.functions._flows import Flows
 from polymodel.functions._network import Network
 from polymodel.kernels._arcs import MOST_ARCS
 
@@ -25,6 +26,7 @@ class Digraph(NamedTuple):
     tail: Ints
     head: Ints
     capacity: Floats
+    keys: list[Label] | None = None  #: of a multigraph's edges
 
     def network(self, members: Ints) -> Network:
         """Return the cut function on some of the nodes, with the others merged into the sink."""
@@ -34,6 +36,21 @@ class Digraph(NamedTuple):
         inner, leaving = (tail >= 0) & (head >= 0), (tail >= 0) & (head < 0)
         to_sink = totals(tail[leaving], self.capacity[leaving], len(members))
         return Network.of(len(members), tail[inner], head[inner], self.capacity[inner], to_sink)
+
+    def flows(self, supply: Floats, factor: float) -> Flows:
+        """Return flows that ship each node's supply. Nodes with a NaN give and take as needed."""
+        free = np.isnan(supply)
+        number = np.where(free, 0, np.cumsum(~free))  # They all become node 0.
+        supply = supply[~free]
+        supply = np.append(-supply[supply < 0].sum() if free.any() else 0.0, supply)
+        tail, head = number[self.tail], number[self.head]
+        real = (tail != head) & (self.capacity > 0)
+        to_sink = np.append(math.inf, np.zeros(len(supply) - 1))
+        arcs = tail[real], head[real], factor * self.capacity[real]
+        amount = np.zeros(len(real))
+        amount[real], _ = Network.of(len(supply), *arcs, to_sink).flow(supply)
+        labels = self.nodes.labels
+        return Flows(labels, labels, self.tail, self.head, amount, self.keys)
 
 
 def is_graph(G: Any) -> bool:
@@ -63,17 +80,20 @@ def read_digraph(G: Any, capacity: Label | None) -> Digraph:
     tail = np.repeat(nodes.positions(by_node, "G"), list(map(len, adjacency)))
     head = nodes.positions(chain.from_iterable(adjacency), "G")
     edges = [edge for neighbours in adjacency for edge in neighbours.values()]
+    keys = None
     if G.is_multigraph():
+        keys = [key for parallel in edges for key in parallel]
         bundles = [[parallel[key] for key in parallel] for parallel in edges]
         tail, head = (np.repeat(ends, list(map(len, bundles))) for ends in (tail, head))
         edges = list(chain.from_iterable(bundles))
     if capacity is None:
-        return Digraph(nodes, tail, head, np.ones(len(tail)))
+        return Digraph(nodes, tail, head, np.ones(len(tail)), keys)
 
     def edge(i: int) -> str:
         return f"edge {(nodes.labels[tail[i]], nodes.labels[head[i]])!r}"
 
-    return Digraph(nodes, tail, head, read_attribute(edges, capacity, "capacity", edge, True))
+    capacities = read_attribute(edges, capacity, "capacity", edge, True)
+    return Digraph(nodes, tail, head, capacities, keys)
 
 
 def read_attribute(

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from polymodel._inputs import Ground
-from polymodel._types import Floats, Ints, Label
-from polymodel.functions._base import SetFunction
+from polymodel._types import Floats, Label
 from polymodel.functions._graphs import read_digraph
 from polymodel.functions._network import Network
+from polymodel.functions._of_graph import OfGraph
 
 
-class NetworkFlow(SetFunction):
+class NetworkFlow(OfGraph):
     """The maximum flow from a set of nodes to a sink.
 
     Parameters
@@ -38,8 +38,6 @@ class NetworkFlow(SetFunction):
     (2.0, 3.0)
     """
 
-    _structure: Network
-
     def __init__(
         self, G: Any, ground: Iterable[Label], sink: Label, capacity: Label | None = "capacity"
     ) -> None:
@@ -63,7 +61,9 @@ class NetworkFlow(SetFunction):
             np.append(np.full(size, math.inf), inner.capacity),
             np.append(np.zeros(size), inner.to_sink),
         )
+        self._graph, self._nodes, self._sink = graph, sources, target
 
-    def _steps(self, order: Ints, cuts: Ints) -> Floats:
-        level = self._structure.levels(self._blocks(order, cuts), len(cuts))
-        return self._structure.steps(level, len(cuts))[1:]
+    def _supplies(self, x: Floats, nodes: int) -> Floats:
+        supplies = np.zeros(nodes)
+        supplies[self._nodes], supplies[self._sink] = np.nan_to_num(x), np.nan
+        return supplies
