@@ -109,7 +109,7 @@ class MinimumNorm:
             self._guess[self._free] = stage.point + stage.price
             origin, error = self._origin(stage)
             self._left = max(self._left, origin + stage.bound - stage.error - error)
-            self.upper_bound = min(self.upper_bound, origin + stage.best_value + error)
+            self.upper_bound = min(self.upper_bound, origin + stage.upper_bound + error)
 
             taken, dropped = stage.decisions()
             if stage.closed and not stage.unresolved():  # Only a part of the best set can tie.

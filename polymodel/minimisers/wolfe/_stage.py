@@ -56,7 +56,7 @@ class Stage:
         self._doubts = summed + steps.doubt[0] + steps.doubt[1:]
         i = int((self._values + self._errors).argmin())
         if (self._values[i] + self._errors[i], i + 1) < (
-            self.best_value + self._best_error,
+            self.upper_bound,
             np.count_nonzero(self.best),
         ):
             self.best = np.zeros(len(order), dtype=bool)
@@ -111,6 +111,11 @@ class Stage:
         """Return a lower bound on the sets that lack an element `taken`, or hold one `dropped`."""
         forgone = np.append(-self.point[taken], self.point[dropped])
         return self.bound + max(float(forgone.min()), 0.0) - self.error
+
+    @property
+    def upper_bound(self) -> float:
+        """The most that the best set can be worth."""
+        return self.best_value + self._best_error
 
     @property
     def allowance(self) -> float:
