@@ -14,10 +14,10 @@ Examples
 'grouping'
 """
 
-from polymodel.cvxpy import _internals, _solver
+from polymodel.cvxpy import _internals, _solver, _terms
 from polymodel.cvxpy._constraint import Polymatroid, polymatroid
 from polymodel.cvxpy._cross_check import cross_check
 
 __all__ = ["cross_check", "polymatroid"]
 
-_internals.install(Polymatroid, _solver.solve_compiled, _solver.refuse_nonlinear)
+_internals.install(Polymatroid, _solver.solve_compiled, _terms.separate)

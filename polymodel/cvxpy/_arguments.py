@@ -9,6 +9,7 @@ from scipy.sparse import csr_array
 
 from polymodel._inputs import Ground, show
 from polymodel._types import Floats, Ints, Vector
+from polymodel.cvxpy._names import written
 
 
 def read_elements(x: Any, ground: Ground) -> cp.Expression:
@@ -101,7 +102,7 @@ def _varies(entry: Any) -> bool:
 def _parametric(bound: cp.Expression, name: str) -> cp.Expression:
     if bound.variables():
         raise ValueError(
-            f"{name} depends on the variable {bound.variables()[0].name()}. Side bounds are "
+            f"{name} depends on the variable {written(bound.variables()[0])}. Side bounds are "
             "numbers or parameters: write this one as a constraint of its own."
         )
     return _flat(bound, name)

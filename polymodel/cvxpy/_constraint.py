@@ -1,6 +1,5 @@
 """The polymatroid constraint, and the two things that it compiles to."""
 
-from collections.abc import Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from typing import Any, Literal
@@ -12,6 +11,7 @@ from polymodel._types import Floats, Vector
 from polymodel.algorithms._solution import Solution
 from polymodel.cvxpy._arguments import read_bounds, read_elements
 from polymodel.cvxpy._internals import Placeholder, dpp_scope, solver_error
+from polymodel.cvxpy._names import written
 from polymodel.errors import TooLargeError
 from polymodel.functions._base import SetFunction, require_function
 from polymodel.routing import Form, excess, expand
@@ -64,7 +64,7 @@ def polymatroid(
         raise TypeError(f"base is {base!r}. Give True or False.")
     elements = read_elements(x, f._ground)
     numbers, expressions = read_bounds(lower, upper, f._ground, getattr(x, "shape", ()))
-    name = f"polymatroid({brief(x, 'x')})"
+    name = f"polymatroid({written(x) if isinstance(x, cp.Expression) else 'x'})"
     return Polymatroid(elements, *expressions, Shape(name, f, *numbers, bool(base)))
 
 
@@ -176,8 +176,8 @@ class Polymatroid(cp.Constraint):
             (region.lower > -np.inf, lambda i: (y - lower)[i] >= region.lower[i]),
             (region.upper < np.inf, lambda i: (y - upper)[i] <= region.upper[i]),
         ]
-        written = [write(np.flatnonzero(which)) for which, write in sides if which.any()]
-        return cp.constraints.Equality(x, y), written
+        constraints = [write(np.flatnonzero(which)) for which, write in sides if which.any()]
+        return cp.constraints.Equality(x, y), constraints
 
 
 class Marker(Placeholder):
@@ -187,14 +187,6 @@ class Marker(Placeholder):
         super().__init__(constraint.shape)
         self.constraint = constraint
 
-    def snapshot(self) -> tuple[Floats, Floats]:
+    def snapshot(self, source: cp.Problem) -> tuple[Floats, Floats]:
         """Return the region's side bounds."""
         return self.constraint._bounds()
-
-
-def brief(thing: Any, otherwise: str = "...") -> str:
-    """Write an expression or a constraint on one short line."""
-    if isinstance(thing, Mapping | list | tuple | np.ndarray):
-        return otherwise
-    text = " ".join(str(thing).split())
-    return text if len(text) <= 60 else f"{text[:32]} ... {text[-23:]}"

@@ -3,12 +3,14 @@
 import time
 import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 from scipy.sparse import issparse
 
+from polymodel._precision import PROMISED
 from polymodel._types import Floats
 from polymodel.cvxpy._constraint import Polymatroid
 from polymodel.cvxpy._internals import NAME, integers, set_value
@@ -18,6 +20,10 @@ _WITH_POINT = ("optimal", "time_limit", cp.USER_LIMIT)
 _TIME_LIMITS = dict.fromkeys(["HIGHS", "CLARABEL", "OSQP"], "time_limit") | {
     "SCS": "time_limit_secs"
 }
+#: SCS stops at four digits unless it is asked for more.
+_TIGHT = {"SCS": dict.fromkeys(["eps_abs", "eps_rel"], PROMISED)}
+#: How far the variables move, as a share of their size, to show the size of an expression's terms.
+_STEP = 0.25
 
 
 def cross_check(
@@ -37,7 +43,8 @@ def cross_check(
     ----------
     problem : cvxpy.Problem
     solver : str, default "HIGHS"
-        The name of the general solver.
+        The name of the general solver. For a nonlinear objective, the first installed solver that
+        can take it stands in for HiGHS, unless `options` are given.
     time_limit : float, optional
         Seconds for each solver.
     options : mapping, optional
@@ -69,15 +76,35 @@ def cross_check(
     if not isinstance(problem, cp.Problem):
         raise TypeError(f"problem is a {type(problem).__name__}. Give a cvxpy.Problem.")
     name = str(solver).upper()
-    settings = _limit(name, time_limit) | reference_options(name, options)
+    names = [name] if name != "HIGHS" or options else _able(problem)
+    settings = {n: _limit(n, time_limit) | reference_options(n, options) for n in names}
     ours, theirs = _copy(problem), _copy(problem)
     forms = [c._region.form for c in theirs.constraints if isinstance(c, Polymatroid)]
     status, seconds = _solve(ours, NAME, {"time_limit": time_limit, "check": check})
     route = (ours.solver_stats.extra_stats or {}).get("route", "generic")
-    return CrossCheck(
-        _answer(ours, "grouping", route, status, seconds),
-        _answer(theirs, name, min(forms, default="generic"), *_solve(theirs, name, settings)),
+    found = _answer(ours, "grouping", route, status, seconds)
+    for name in names:
+        with suppress(cp.SolverError):
+            outcome = _solve(
+                theirs, name, settings[name] | ({} if options else _TIGHT.get(name, {}))
+            )
+            return CrossCheck(found, _answer(theirs, name, min(forms, default="generic"), *outcome))
+    raise cp.SolverError(
+        f"The general side of the cross-check, {' or '.join(names)}, cannot solve this problem. "
+        "Name a solver that can: CLARABEL or SCS for a convex objective, and SCIP (pip install "
+        "pyscipopt) if it has integer variables too."
     )
+
+
+def _able(problem: cp.Problem) -> list[str]:
+    """Return the general solvers to try in turn, where the user left the choice to us."""
+    if problem.objective.expr.is_pwl():
+        return ["HIGHS"]
+    if not problem.is_mixed_integer():
+        return ["CLARABEL", "SCS"]
+    return [name for name in ("SCIP", "GUROBI", "MOSEK") if name in cp.installed_solvers()][:1] or [
+        "HIGHS"
+    ]
 
 
 def _limit(name: str, time_limit: float | None) -> dict[str, Any]:
@@ -107,7 +134,7 @@ def _copy(problem: cp.Problem) -> cp.Problem:
 def _solve(problem: cp.Problem, solver: str, settings: dict[str, Any]) -> tuple[str, float]:
     """Return the status, in routing's words where it has them, and the seconds taken."""
     start = time.perf_counter()
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
+    with warnings.catch_warnings(action="ignore", category=UserWarning), np.errstate(all="ignore"):
         problem.solve(solver=solver, **settings)
         status = problem.status
         if status == cp.settings.INFEASIBLE_OR_UNBOUNDED:
@@ -134,14 +161,17 @@ def _answer(problem: cp.Problem, solver: str, route: str, status: str, seconds: 
     ]
     expressions = [problem.objective.expr, *(_body(c) for c in constraints)]
     size, *sizes = _sizes(expressions, variables, noise_unit(point, numbers, regions))
+    tiny = np.finfo(float).tiny
     violations = [
-        c.violation() / np.maximum(terms.sum() if isinstance(c, Polymatroid) else terms, 1e-300)
+        c.violation() / np.maximum(terms.sum() if isinstance(c, Polymatroid) else terms, tiny)
         for c, terms in zip(constraints, sizes, strict=True)
     ]
     whole = [_dense(v.value).ravel(order="F")[integers(v)] for v in variables]
     violations += [np.abs(values - values.round()) for values in whole]
     worst = max((float(np.max(v, initial=0.0)) for v in violations), default=0.0)
-    return Answer(solver, route, status, float(problem.value), worst, seconds, float(size))
+    # A conic solver's point may lie just outside a term's domain.
+    value = problem.value if np.isfinite(problem.value) else problem.solution.opt_val
+    return Answer(solver, route, status, float(value), worst, seconds, float(size))
 
 
 def _dense(value: Any) -> Floats:
@@ -155,18 +185,19 @@ def _body(constraint: cp.Constraint) -> cp.Expression:
 def _sizes(expressions: list[Any], variables: list[Any], unit: float) -> list[Floats]:
     """Estimate the size of the terms in each expression, by how far it moves with the variables."""
     point = [v.value for v in variables]
-    values = [_dense(expression.value) for expression in expressions]
-    sizes = [np.zeros(value.shape) for value in values]
     random = np.random.default_rng(0)
-    for _ in range(3):
-        for variable, value in zip(variables, point, strict=True):
-            reach = (abs(_dense(value)) + unit) * random.uniform(-2, 2, variable.shape)
-            set_value(variable, _dense(value) + reach)
-        with np.errstate(invalid="ignore"):
-            moves = (
-                abs(_dense(e.value) - value) for e, value in zip(expressions, values, strict=True)
-            )
-            sizes = list(map(np.fmax, sizes, moves))
+    with np.errstate(all="ignore"):
+        values = [_dense(expression.value) for expression in expressions]
+        sizes = [np.zeros(value.shape) for value in values]
+        for least in (unit, unit, unit, 0.0):  # The last keeps each sign, and so most domains.
+            for variable, value in zip(variables, point, strict=True):
+                reach = (abs(_dense(value)) + least) * random.uniform(-1, 1, variable.shape)
+                set_value(variable, _dense(value) + _STEP * reach)
+            moves = (abs(_dense(e.value) - v) for e, v in zip(expressions, values, strict=True))
+            sizes = [
+                np.fmax(size, np.nan_to_num(2 * move / _STEP, posinf=0.0))
+                for size, move in zip(sizes, moves, strict=True)
+            ]
     for variable, value in zip(variables, point, strict=True):
         set_value(variable, value)
     return sizes

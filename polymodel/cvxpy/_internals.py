@@ -4,8 +4,8 @@ CVXPY compiles a problem through a chain of reductions that ends in a solver. We
 
 - a canonicalizer for our constraint, without which every solver would drop it in silence;
 - a step before a chain is built. It knows the name ``"grouping"``, and shows that solver the
-  user's own problem, whose sense and labels do not survive compilation. The name stays off the
-  list from which CVXPY picks a solver by itself;
+  user's own problem, whose sense, labels and terms do not survive compilation. The name stays off
+  the list from which CVXPY picks a solver by itself;
 - a step after a solution is unpacked, which tells each of our constraints what became of it.
 """
 
@@ -17,6 +17,7 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.error import DCPError
 from scipy.sparse import csr_array
 
 from polymodel._types import Bools, Floats, Ints
@@ -24,6 +25,9 @@ from polymodel.errors import PolymodelError
 
 try:
     from cvxpy import settings
+    from cvxpy.atoms.affine.affine_atom import AffAtom
+    from cvxpy.atoms.elementwise.power import Power, PowerApprox
+    from cvxpy.atoms.quad_form import QuadForm
     from cvxpy.reductions.dcp2cone.canonicalizers import CANON_METHODS
     from cvxpy.reductions.matrix_stuffing import extract_mip_idx
     from cvxpy.reductions.reduction import Reduction
@@ -46,9 +50,13 @@ __all__ = [
     "NAME",
     "Compiled",
     "Placeholder",
+    "Power",
+    "PowerApprox",
+    "QuadForm",
     "dpp_scope",
     "install",
     "integers",
+    "is_linear_map",
     "set_value",
     "solver_error",
 ]
@@ -68,8 +76,8 @@ _CITATION = """
 class Placeholder(cp.Variable):
     """A variable that carries through compilation what CVXPY's matrices cannot hold."""
 
-    def snapshot(self) -> Any:
-        """Return what it carries, at the parameters' present values."""
+    def snapshot(self, source: cp.Problem) -> Any:
+        """Return what it carries for the user's problem, at the parameters' present values."""
         raise NotImplementedError
 
 
@@ -94,8 +102,13 @@ class Compiled:
     #: Whether this is the logarithm of a geometric program.
     logarithmic: bool
 
-    def solution(self, status: str, x: Floats | None, duals: Floats | None, **attr: Any) -> Any:
-        """Wrap an answer, with the `regions`' solutions by id and the attributes for CVXPY."""
+    def solution(
+        self, status: str, value: float, x: Floats, duals: Floats | None, **attr: Any
+    ) -> Any:
+        """Wrap an answer, with the `regions`' solutions by id and the attributes for CVXPY.
+
+        After a time limit CVXPY wants a point even if there is none. The value is then NaN.
+        """
         spans = ((node.id, first, first + node.size) for node, first in self.constraints)
         by_id = None
         if duals is not None:
@@ -103,9 +116,7 @@ class Compiled:
         attr[_SOLUTIONS], attr[settings.EXTRA_STATS] = attr.pop("regions"), attr.pop("stats")
         if status not in settings.SOLUTION_PRESENT:  # CVXPY 1.8 drops a certificate.
             return Solution(status, failure_solution(status).opt_val, {}, by_id or {}, attr)
-        # After a time limit CVXPY wants a point even if there is none. Unpacking clears it again.
-        value = np.nan if x is None else self.cost @ x + self.constant
-        return Solution(status, value, {0: 0 * self.cost if x is None else x}, by_id, attr)
+        return Solution(status, value, {0: x}, by_id, attr)
 
 
 class Substitute(Reduction):
@@ -115,9 +126,12 @@ class Substitute(Reduction):
         return True
 
     def apply(self, problem: Any) -> tuple[Any, Any]:
-        return self.problem, []
+        return self.problem, {part.id for part in (*problem.variables(), *problem.constraints)}
 
     def invert(self, solution: Any, inverse_data: Any) -> Any:
+        for values in (solution.primal_vars, solution.dual_vars or {}):
+            for key in values.keys() - inverse_data:
+                del values[key]
         return solution
 
 
@@ -152,11 +166,12 @@ class Grouping(ConicSolver):
             raise solver_error(error)  # noqa: B904
 
     def apply(self, problem: Any) -> tuple[Any, Any]:
+        assert self.source is not None
         data, inverse_data = super().apply(problem)
         data[settings.OFFSET] = inverse_data[settings.OFFSET]
         held = (v for v in problem.variables if isinstance(v, Placeholder))
-        data[_SNAPSHOTS] = {variable.id: variable.snapshot() for variable in held}
-        data[_LOGARITHMIC] = self.source is not None and self.source._cache.gp()
+        data[_SNAPSHOTS] = {variable.id: variable.snapshot(self.source) for variable in held}
+        data[_LOGARITHMIC] = self.source._cache.gp()
         return data, inverse_data
 
     def invert(self, solution: Any, inverse_data: Any) -> Any:
@@ -166,32 +181,27 @@ class Grouping(ConicSolver):
 def install(
     constraint: Any,
     answer: Callable[..., Solution],
-    explain: Callable[[cp.Problem], None],
+    prepare: Callable[[cp.Problem], tuple[cp.Problem, Callable[[Exception], None]]],
 ) -> None:
     """Teach CVXPY the class `constraint`, and a solver that calls `answer`.
 
-    `explain` may raise a better error for a problem that CVXPY will not give to that solver.
+    `prepare` returns the problem to compile for that solver, and a function that may raise a better
+    error if CVXPY will not.
     """
     solver = SOLVER_MAP_CONIC[NAME] = Grouping(answer)
 
     @functools.wraps(_construct_chain)
     def construct_chain(problem: cp.Problem, *args: Any, **named: Any) -> Any:
         ours = str(named.get("solver")).upper() == NAME
-        # Of a constraint that is listed twice, CVXPY keeps the dual of one copy.
-        nodes = problem.constraints
-        once = {c.id if ours or isinstance(c, constraint) else ~i: c for i, c in enumerate(nodes)}
-        plain = problem
-        if len(once) < len(nodes):
-            plain = cp.Problem(problem.objective, list(once.values()))
+        plain, explain = prepare(problem) if ours else (problem, None)
+        plain = _listed_once(problem if named.get("gp") else plain, object if ours else constraint)
+        if ours:
+            named["solver"] = solver
         try:
-            chain = _construct_chain(
-                _outline(plain, constraint),
-                *args,
-                **(named | {"solver": solver} if ours else named),
-            )
-        except cp.SolverError:
-            if ours:
-                explain(problem)
+            chain = _construct_chain(_outline(plain, constraint), *args, **named)
+        except (cp.SolverError, DCPError) as error:
+            if explain and not named.get("gp"):
+                explain(error)
             raise
         if chain.solver is solver:
             chain.solver = chain.reductions[-1] = Grouping(answer, problem)
@@ -207,6 +217,11 @@ def install(
         if solutions is not None and np.isnan(solution.opt_val):
             solution.primal_vars, solution.opt_val = dict.fromkeys(solution.primal_vars), None
             problem._status, problem._solution = solution.status, solution
+        elif solutions is not None:
+            with np.errstate(all="ignore"):
+                _unpack(problem, solution)
+            if not np.isfinite(problem.value):  # Rounding can put a point past a domain's edge.
+                problem._value = solution.opt_val
         else:
             _unpack(problem, solution)
         for node in problem.constraints:
@@ -235,6 +250,11 @@ def _with_solver_error(kind: Any) -> Any:
     return type(kind.__name__, (kind, cp.SolverError), members)
 
 
+def is_linear_map(node: Any) -> bool:
+    """Whether an atom is affine, and compiles with no rows of its own, as `cumsum` does not."""
+    return isinstance(node, AffAtom) and node.is_atom_affine() and not isinstance(node, cp.cumsum)
+
+
 def integers(variable: cp.Variable) -> Ints:
     """Return the places, in column order, of a variable's entries that must be whole."""
     boolean, integer = extract_mip_idx([variable])
@@ -252,6 +272,13 @@ def _canonicalize(node: Any, args: list[Any], **context: Any) -> tuple[Any, list
         return node, []
     ours = getattr(context["solver_context"], "solver_name", None) == NAME
     return node._marked() if ours else node._expanded()
+
+
+def _listed_once(problem: cp.Problem, kind: type) -> cp.Problem:
+    """Drop the repeats among constraints of a kind, since CVXPY keeps only one copy's dual."""
+    nodes = problem.constraints
+    once = {node.id if isinstance(node, kind) else ~i: node for i, node in enumerate(nodes)}
+    return cp.Problem(problem.objective, [*once.values()]) if len(once) < len(nodes) else problem
 
 
 def _outline(problem: cp.Problem, constraint: Any) -> cp.Problem:

@@ -3,6 +3,8 @@
 import sys
 import time
 from bisect import bisect_right
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import cvxpy as cp
@@ -11,8 +13,11 @@ from scipy.sparse import csr_array
 
 from polymodel import routing
 from polymodel._types import Floats, Ints
-from polymodel.cvxpy._constraint import Marker, Polymatroid, brief
-from polymodel.cvxpy._internals import Compiled
+from polymodel.cvxpy._constraint import Marker
+from polymodel.cvxpy._internals import Compiled, Placeholder
+from polymodel.cvxpy._names import subscript, written
+from polymodel.cvxpy._refusals import wrong_way
+from polymodel.cvxpy._terms import Term
 from polymodel.routing import Problem, Region, Result
 
 _STATUSES = {
@@ -23,15 +28,6 @@ _STATUSES = {
     "iteration_limit": cp.USER_LIMIT,
 }
 _STATS = ("route", "reason", "message", "bound", "columns", "cuts")
-_LINEAR = (
-    cp.constraints.Equality,
-    cp.constraints.Inequality,
-    cp.constraints.Zero,
-    cp.constraints.NonNeg,
-    cp.constraints.NonPos,
-    cp.constraints.FiniteSet,
-    Polymatroid,
-)
 
 
 def solve_compiled(compiled: Compiled, options: dict[str, Any], verbose: bool) -> Any:
@@ -48,6 +44,7 @@ def solve_compiled(compiled: Compiled, options: dict[str, Any], verbose: bool) -
     pairs = zip(reading.markers, result.solutions, strict=True)
     return compiled.solution(
         _STATUSES[result.status],
+        np.nan if result.objective is None else reading.problem.sense * result.objective,
         reading.point(result),
         reading.duals(result),
         solve_time=time.perf_counter() - start,
@@ -56,52 +53,40 @@ def solve_compiled(compiled: Compiled, options: dict[str, Any], verbose: bool) -
     )
 
 
-def refuse_nonlinear(problem: cp.Problem) -> None:
-    """Name the first thing in `problem` that is not linear or piecewise linear, if there is one."""
-    culprits = [
-        f"the constraint {_title(constraint)}"
-        for constraint in problem.constraints
-        if not (isinstance(constraint, _LINEAR) and all(arg.is_pwl() for arg in constraint.args))
-    ]
-    culprits += [
-        f"the semidefinite variable {variable.name()}"
-        for variable in problem.variables()
-        if variable.is_psd() or variable.is_nsd()
-    ]
-    if not problem.objective.expr.is_pwl():
-        culprits.insert(0, f"the objective {brief(problem.objective.expr)}")
-    if culprits:
-        raise cp.SolverError(
-            f'solver="grouping" takes linear problems, and {culprits[0]} is not linear. Use '
-            "another solver, such as the default one: it gets each polymatroid as ordinary rows."
-        ) from None
-
-
 class _Reading:
-    """A compiled problem without its markers, whose rows say what each region's elements are."""
+    """A compiled problem without its placeholders, each entry of which has one row: its tie.
+
+    The ties say which expressions the regions' elements and the terms' arguments are. Those of
+    the regions come first.
+    """
 
     def __init__(self, compiled: Compiled) -> None:
         self.compiled = compiled
         height, width = compiled.matrix.shape
-        found = [pair for pair in compiled.variables if isinstance(pair[0], Marker)]
-        self.markers: list[Marker] = [marker for marker, _ in found]  # type: ignore[misc]
+        held = [pair for pair in compiled.variables if isinstance(pair[0], Placeholder)]
+        held.sort(key=lambda pair: isinstance(pair[0], Term))
+        starts = np.cumsum([0, *(variable.size for variable, _ in held)]).tolist()
+        #: Each placeholder, with the place of its first entry among all of theirs.
+        self.places: list[tuple[Any, int]] = [(v, starts[k]) for k, (v, _) in enumerate(held)]
+        self.markers: list[Marker] = [v for v, _ in self.places if isinstance(v, Marker)]
         self.marked = np.concatenate(
-            [np.zeros(0, dtype=int), *(first + np.arange(marker.size) for marker, first in found)]
+            [np.zeros(0, dtype=int), *(first + np.arange(v.size) for v, first in held)]
         )
         ties = compiled.matrix[:, self.marked].tocsc()
         self.ties: Ints = ties.indices
         self.signs: Floats = ties.data
         self.columns: Ints = np.delete(np.arange(width), self.marked)
         self.rows: Ints = np.delete(np.arange(height), self.ties)
-        self.problem = self._problem()
+        matrix = compiled.matrix[:, self.columns] if held else compiled.matrix
+        self.tied = csr_array(matrix[self.ties] / -self.signs[:, None])
+        self.offset: Floats = compiled.rhs[self.ties] / self.signs + 0.0
+        self.problem = self._with_terms(self._problem(matrix[self.rows] if held else matrix))
 
-    def point(self, result: Result) -> Floats | None:
-        """Return the value of every compiled column."""
-        if result.x is None:
-            return None
+    def point(self, result: Result) -> Floats:
+        """Return the value of every compiled column, or zeros if there is no point."""
         x = np.zeros(len(self.compiled.cost))
-        x[self.columns] = result.x
-        x[self.marked] = _joined([region.values(result.x) for region in self.problem.regions])
+        if result.x is not None:
+            x[self.columns], x[self.marked] = result.x, self.tied @ result.x + self.offset
         return x
 
     def duals(self, result: Result) -> Floats | None:
@@ -111,16 +96,15 @@ class _Reading:
             rows, prices = result.ray, result.ray_prices
         if rows is None:
             return None
-        duals = np.zeros(len(self.compiled.rhs))
+        duals, charged = np.zeros(len(self.compiled.rhs)), np.concatenate([np.zeros(0), *prices])
         duals[self.rows] = -rows
-        duals[self.ties] = _joined(list(prices)) / self.signs
+        duals[self.ties[: len(charged)]] = charged / self.signs[: len(charged)]
         return self.problem.sense * duals + 0.0
 
-    def _problem(self) -> Problem:
+    def _problem(self, matrix: csr_array) -> Problem:
         compiled, columns, rows = self.compiled, self.columns, self.rows
         maximize = isinstance(compiled.source.objective, cp.Maximize)
         sense = -1.0 if maximize else 1.0
-        matrix = compiled.matrix[:, columns]
         return Problem(
             cost=sense * compiled.cost[columns],
             constant=sense * compiled.constant,
@@ -128,52 +112,73 @@ class _Reading:
             lower=compiled.lower[columns],
             upper=compiled.upper[columns],
             integer=compiled.integer[columns],
-            matrix=matrix[rows],
+            matrix=matrix,
             row_lower=np.where(rows < compiled.equalities, compiled.rhs[rows], -np.inf),
             row_upper=compiled.rhs[rows],
-            regions=self._regions(matrix),
+            regions=tuple(self._regions()),
             column_name=self._column_name,
             row_name=self._row_name,
         )
 
-    def _regions(self, matrix: csr_array) -> tuple[Region, ...]:
-        elements = csr_array(matrix[self.ties] / -self.signs[:, None])
-        offset = self.compiled.rhs[self.ties] / self.signs + 0.0
-        regions, first = [], 0
-        for marker in self.markers:
+    def _regions(self) -> Iterator[Region]:
+        for marker, first in self.places[: len(self.markers)]:
             constraint, span = marker.constraint, slice(first, first + marker.size)
-            shape, first = constraint._region, span.stop
             lower, upper = self.compiled.snapshots[marker.id]
-            arguments = elements[span], offset[span], lower, upper, shape.base
-            regions.append(Region(constraint._title, shape.function, *arguments))
-        return tuple(regions)
+            arguments = self.tied[span], self.offset[span], lower, upper, constraint._region.base
+            yield Region(constraint._title, constraint._region.function, *arguments)
+
+    def _with_terms(self, problem: Problem) -> Problem:
+        """Add the terms, one for each curve, and their linear parts."""
+        held = self.places[len(self.markers) :]
+        if not held:
+            return problem
+        formulas = [self.compiled.snapshots[term.id] for term, _ in held]
+        curves, *numbers = zip(*formulas, strict=True)
+        factor, shift, slope, constant = map(np.concatenate, numbers)
+        entries = np.arange(held[0][1], len(self.marked))
+        weights = problem.sense * self.compiled.cost[self.marked[entries]]
+        if len(wrong := np.flatnonzero(problem.sense * weights * factor < 0)):
+            raise wrong_way(self.compiled.source, self._term_name(entries)(wrong[0]))
+        matrix, offset = self.tied[entries], self.offset[entries]
+        numbering = {curve: k for k, curve in enumerate(dict.fromkeys(curves))}
+        kinds = np.repeat([numbering[curve] for curve in curves], [term.size for term, _ in held])
+        terms = []
+        for curve, k in numbering.items():
+            i = np.flatnonzero(kinds == k)
+            name, scaled = self._term_name(entries[i]), weights[i] * factor[i]
+            terms.append(routing.Term(name, curve, scaled, matrix[i], offset[i] + shift[i]))
+        return replace(
+            problem,
+            cost=problem.cost + (weights * slope) @ matrix,
+            constant=float(problem.constant + weights @ (slope * offset + constant)),
+            terms=tuple(terms),
+        )
+
+    def _term_name(self, entries: Ints) -> Callable[[int], str]:
+        def name(i: int) -> str:
+            term, place = _locate(self.places, int(entries[i]))
+            entry = f"entry {subscript(place, term.shape)} of " if term.size > 1 else ""
+            return entry + written(term.atom)
+
+        return name
 
     def _column_name(self, j: int) -> str:
-        variable, place = _locate(self.compiled.variables, int(self.columns[j]))
-        return variable.name() + _index(place, variable.shape)
+        compiled, place = _locate(self.compiled.variables, int(self.columns[j]))
+        for variable in self.compiled.source.variables():
+            if variable.id == compiled.id and variable.shape == compiled.shape:
+                return written(variable) + subscript(place, variable.shape)
+        return "a variable behind a cumsum or a piecewise-linear term"
 
     def _row_name(self, i: int) -> str:
         compiled, place = _locate(self.compiled.constraints, int(self.rows[i]))
         for constraint in self.compiled.source.constraints:
             if constraint.id == compiled.id:
-                title = _title(constraint)
-                index = _index(place, constraint.shape) if constraint.size > 1 else ""
+                title = written(constraint)
+                index = subscript(place, constraint.shape) if constraint.size > 1 else ""
                 return title + index if constraint.label or not index else f"({title}){index}"
-        return "behind a piecewise-linear term"
+        return "behind a cumsum or a piecewise-linear term"
 
 
 def _locate(pieces: list[tuple[Any, int]], position: int) -> tuple[Any, int]:
     piece, first = pieces[bisect_right(pieces, position, key=lambda pair: pair[1]) - 1]
     return piece, position - first
-
-
-def _index(place: int, shape: tuple[int, ...]) -> str:
-    return str([int(i) for i in np.unravel_index(place, shape, order="F")]) if shape else ""
-
-
-def _title(constraint: cp.Constraint) -> str:
-    return constraint.label or brief(constraint)
-
-
-def _joined(arrays: list[Floats]) -> Floats:
-    return np.concatenate([np.zeros(0), *arrays])

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from pyomo.core.base.block import BlockData
 from polymodel import routing
 from polymodel._run import running
 from polymodel._types import Floats
+from polymodel.algorithms.objectives._curves import SQUARE
 from polymodel.pyomo._load import import_suffixes
 from polymodel.pyomo._other import OtherSolver
 from polymodel.pyomo._read import Reading, read
@@ -33,7 +35,8 @@ def cross_check(
     ----------
     model : ConcreteModel, or a block of one
     solver : str, default "highs"
-        The name of the general solver.
+        The name of the general solver. HiGHS takes a linear objective, or a sum of squares where
+        there are no integers. Any other needs a nonlinear solver, such as ``"ipopt"``.
     time_limit : float, optional
         Seconds for each side.
     options : mapping, optional
@@ -68,11 +71,23 @@ def cross_check(
     other = OtherSolver(solver, reference_options(solver, options))
     start = time.perf_counter()
     reading = read(model)
+    if solver.endswith("highs"):
+        _require_quadratic(reading.problem, solver)
     forms = [reference_form(guard.function, guard.region_name) for guard in reading.guards]
     result = routing.solve(reading.problem, time_limit=time_limit, check=check)
     seconds = time.perf_counter() - start
     ours = Answer.of(reading.problem, "grouping", result.route, result.status, result.x, seconds)
     return CrossCheck(ours, _general_answer(reading, forms, other, time_limit))
+
+
+def _require_quadratic(problem: Problem, solver: str) -> None:
+    for term in problem.terms:
+        if term.curve != SQUARE or problem.integer.any() or solver != "highs":
+            able = "scip" if problem.integer.any() else "ipopt"
+            raise ValueError(
+                f"The general side of the cross-check, {solver!r}, cannot take {term.name(0)} in "
+                f"this model's objective. Install a solver that can, and name it: solver={able!r}."
+            )
 
 
 def _general_answer(
@@ -92,9 +107,9 @@ def _general_answer(
         status, objective = solver.solve(model, regions)
     seconds = time.perf_counter() - start
     x = None if objective is None else _point(reading.problem, variables)
-    return Answer.of(
-        reading.problem, solver.name, min(forms, default="generic"), status, x, seconds
-    )
+    route = min(forms, default="generic")
+    answer = Answer.of(reading.problem, solver.name, route, status, x, seconds)
+    return replace(answer, objective=objective)  # Pyomo's own value tests our reading too.
 
 
 def _point(problem: Problem, variables: list[Any]) -> Floats:

@@ -218,4 +218,4 @@ def _no_preference(model: BlockData) -> Iterator[None]:
 
 def _value(objective: Any) -> float:
     """Evaluate an objective, in which a variable with no effect may have got no value."""
-    return float(pyo.value(generate_standard_repn(objective.expr).to_expression()))
+    return float(pyo.value(generate_standard_repn(objective.expr, quadratic=False).to_expression()))

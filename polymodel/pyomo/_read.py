@@ -1,36 +1,29 @@
 """Read a Pyomo model into routing's problem."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.errors import InvalidValueError
-from pyomo.contrib.solver.common.util import IncompatibleModelError
+from pyomo.common.numeric_types import native_types
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.expression import NamedExpressionData
-from pyomo.core.base.var import VarData
-from pyomo.core.expr import NegationExpression, SumExpression, is_fixed
-from pyomo.core.expr.visitor import identify_variables
+from pyomo.core.expr import MonomialTermExpression, NegationExpression, SumExpression, is_fixed
 from pyomo.network import Port
-from pyomo.repn.linear import LinearRepnVisitor
 from pyomo.repn.util import categorize_valid_components
-from scipy.sparse import csr_array
 
+from polymodel._precision import CALCULATION
 from polymodel._types import Bools, Floats
-from polymodel.pyomo._block import Guard
+from polymodel.pyomo._affine import Affine, Cache, Visitor, leaves, stack, undefined
+from polymodel.pyomo._block import Guard, guards
+from polymodel.pyomo._objective import UnreadableModelError, convex_terms, other_solvers, written
+from polymodel.pyomo._terms import NotSeparableError, Piece, separate
 from polymodel.routing import Problem, Region
 
 _READABLE = {pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix, pyo.ExternalFunction, Port}
-
-#: The share of a row's constant terms that adding them up can get wrong.
-_ROUNDING = 1e-13
-
-
-class UnreadableModelError(IncompatibleModelError, ValueError):
-    """The model has a part that is not linear. Pyomo's solvers raise the first base for that."""
 
 
 @dataclass(frozen=True)
@@ -45,42 +38,49 @@ class Reading:
     has_objective: bool
 
 
-def read(model: BlockData) -> Reading:
-    """Read the active part of a model, with parameters and fixed variables as constants."""
+def read(model: BlockData, cache: Cache | None = None) -> Reading:
+    """Read the active part of a model, with parameters and fixed variables as constants.
+
+    Given the `cache` of an earlier reading, it reads only the expressions that have changed.
+    """
     require_concrete(model)
     refuse_unknown_components(model, "the grouping solver")
     objective = active_objective(model)
     everything = list(model.component_data_objects(pyo.Constraint, active=True))
-    guards = [c for c in everything if isinstance(c, Guard)]
+    regions = [c for c in everything if isinstance(c, Guard)]
     constraints = [c for c in everything if not isinstance(c, Guard)]
+    title = "the objective" if objective is None else f"the objective {objective.name}"
 
     def row_name(i: int) -> str:
         return str(constraints[i].name)
 
-    columns = _Columns()
-    element_rows = [_element_rows(guard, columns) for guard in guards]
-    bounded = [c.to_bounded_expression(evaluate_bounds=True) for c in constraints]
-    lows, bodies, highs = ([parts[k] for parts in bounded] for k in range(3))
-    rows = columns.rows(bodies, row_name)
-    goal = columns.rows([0 if objective is None else objective.expr], lambda _: objective.name)
-    variables = columns.variables
-    width = len(variables)
+    cache, reader = cache or Cache(), _Reader(model)
+    cache.begin()
+    elements = [cache.get(guard.elements, reader.elements, guard) for guard in regions]
+    rows = [cache.get(c.expr, reader.row, c) for c in constraints]
+    expression = 0 if objective is None else objective.expr
+    goal, pieces = cache.get(expression, reader.goal, expression, title)
+    variables = cache.end()
+    columns = {id(variable): j for j, variable in enumerate(variables)}
+    matrix, _ = stack([body for body, _, _ in rows], columns, row_name)
+    cost, constant = stack([goal], columns, lambda _: "T" + title[1:])
     lower, upper, integer = _domains(variables)
     problem = Problem(
-        cost=goal.matrix(width).toarray()[0],
-        constant=float(goal.constants[0]),
+        cost=cost.toarray()[0],
+        constant=float(constant[0]),
         maximize=objective is not None and objective.sense == pyo.maximize,
         lower=lower,
         upper=upper,
         integer=integer,
-        matrix=rows.matrix(width),
-        row_lower=_less_constants(_limits(lows, -math.inf), rows.constants, bodies),
-        row_upper=_less_constants(_limits(highs, math.inf), rows.constants, bodies),
-        regions=tuple(_region(g, r, width) for g, r in zip(guards, element_rows, strict=True)),
+        matrix=matrix,
+        row_lower=np.array([low for _, low, _ in rows], dtype=float),
+        row_upper=np.array([high for _, _, high in rows], dtype=float),
+        regions=tuple(_region(g, e, columns) for g, e in zip(regions, elements, strict=True)),
         column_name=lambda j: variables[j].name,
         row_name=row_name,
     )
-    return Reading(model, problem, variables, constraints, guards, objective is not None)
+    problem = replace(problem, terms=tuple(convex_terms(pieces, problem, columns, title)))
+    return Reading(model, problem, variables, constraints, regions, objective is not None)
 
 
 def require_concrete(model: Any) -> None:
@@ -107,81 +107,67 @@ def active_objective(model: BlockData) -> Any:
     return found[0] if found else None
 
 
-@dataclass(frozen=True)
-class _Rows:
-    """Affine expressions in compressed rows, before the number of columns is known."""
+class _Reader(Visitor):
+    """Reads each kind of component. Each method returns what it read, and the leaves of that."""
 
-    coefficients: Floats
-    columns: list[int]
-    starts: list[int]
-    constants: Floats
+    def __init__(self, model: BlockData) -> None:
+        super().__init__()
+        self._model = model
 
-    def matrix(self, width: int) -> csr_array:
-        shape = (len(self.constants), width)
-        matrix = csr_array((self.coefficients, self.columns, self.starts), shape=shape)
-        matrix.sort_indices()
-        return matrix
+    def elements(self, guard: Guard) -> tuple[list[Affine], list[Any]]:
+        """Read the elements of a region."""
+        rows: list[Any] = list(map(self.affine, guard.elements))
+        if None in rows:
+            raise self._not_linear(_element_name(guard, rows.index(None)))
+        return rows, list(chain.from_iterable(row.leaves for row in rows))
 
+    def row(self, constraint: Any) -> tuple[tuple[Affine, float, float], Any]:
+        """Read the body of a constraint, and its limits less the body's constant."""
+        low, expression, high = constraint.to_bounded_expression(evaluate_bounds=True)
+        if (body := self.affine(expression)) is None:
+            raise self._not_linear(f"The constraint {constraint.name}")
+        limits = -math.inf if low is None else low, math.inf if high is None else high
+        if type(body.constant) in native_types and body.constant:
+            limits = _less_constant(limits, body.constant, expression)
+        sides = [arg for arg in constraint.expr.args if type(arg) not in native_types]
+        plain = len(sides) == 1 and sides[0] is expression
+        return (body, *limits), body.leaves if plain else leaves(constraint.expr)
 
-class _Columns:
-    """Gives each free variable a column as it is met. Pyomo's visitor reports them to `add`."""
+    def goal(self, expression: Any, title: str) -> tuple[tuple[Affine, list[Piece]], Any]:
+        """Read the linear part of the objective, and its other pieces."""
+        if linear := self.affine(expression):
+            return (linear, []), linear.leaves
+        among = leaves(expression)
+        try:
+            return separate(expression, self), among
+        except (InvalidValueError, TypeError, ZeroDivisionError, OverflowError):
+            raise undefined(among, "T" + title[1:]) from None
+        except NotSeparableError as error:
+            raise UnreadableModelError(
+                f"In {title}, {written(error.args[0])} is not a term that the grouping solver "
+                "takes. Write it as a sum of e**p, e*e, 1/e, sqrt(e), log(e), exp(e), abs(e) and "
+                f"e*log(e), each with one affine expression e. {self._advice()}"
+            ) from None
 
-    def __init__(self) -> None:
-        self.variables: list[Any] = []
-        self.var_map: dict[int, Any] = {}  # The visitor's way from an id back to its variable.
-        self._column: dict[int, int] = {}
-        self._visitor = LinearRepnVisitor({}, var_recorder=self)
+    def _not_linear(self, name: str) -> UnreadableModelError:
+        return UnreadableModelError(
+            f"{name} is not linear, and the grouping solver takes convex terms only in the "
+            f"objective. Make it linear, or a penalty in the objective. {self._advice()}"
+        )
 
-    def add(self, variable: Any) -> None:
-        self.var_map[id(variable)] = variable
-        self._column[id(variable)] = len(self.variables)
-        self.variables.append(variable)
-
-    def rows(self, expressions: Sequence[Any], name_of: Callable[[int], str]) -> _Rows:
-        """Read expressions that must be affine, with finite numbers."""
-        keys: list[int] = []
-        coefficients: list[Any] = []
-        constants, starts = [], [0]
-        for i, expression in enumerate(expressions):
-            if type(expression) is VarData and not expression.fixed:  # The common case, in short.
-                if id(expression) not in self.var_map:
-                    self.add(expression)
-                keys.append(id(expression))
-                coefficients.append(1.0)
-                constants.append(0.0)
-            else:
-                affine = self._visitor.walk_expression(expression)
-                if affine.nonlinear is not None:
-                    raise UnreadableModelError(
-                        f"{name_of(i)} is not linear, and the grouping solver takes only linear "
-                        "models. Make it linear, or pass a nonlinear solver's name to "
-                        "polymodel.pyomo.solve(model, solver=...)."
-                    )
-                keys.extend(affine.linear)
-                coefficients.extend(affine.linear.values())
-                constants.append(affine.constant)
-            starts.append(len(keys))
-        if not (_finite(coefficients) and _finite(constants)):
-            for i, constant in enumerate(constants):
-                if not _finite([constant, *coefficients[starts[i] : starts[i + 1]]]):
-                    raise _not_finite(expressions[i], name_of(i))
-        columns = list(map(self._column.__getitem__, keys))
-        return _Rows(np.array(coefficients, float), columns, starts, np.array(constants, float))
+    def _advice(self) -> str:
+        return other_solvers((g.region_name, g.function) for g in guards(self._model, active=True))
 
 
-def _element_rows(guard: Guard, columns: _Columns) -> _Rows:
-    labels = guard.function.ground
-    rows = columns.rows(guard.elements, lambda i: f"Element {labels[i]!r} of {guard.region_name}")
-    guard.validate(map(columns.variables.__getitem__, rows.columns))
-    return rows
+def _element_name(guard: Guard, i: int) -> str:
+    return f"Element {guard.function.ground[i]!r} of {guard.region_name}"
 
 
-def _region(guard: Guard, rows: _Rows, width: int) -> Region:
+def _region(guard: Guard, elements: list[Affine], columns: dict[int, int]) -> Region:
+    guard.validate(chain.from_iterable(element.variables for element in elements))
+    matrix, offset = stack(elements, columns, lambda i: _element_name(guard, i))
     lower, upper = guard.side_bounds()
-    matrix = rows.matrix(width)
-    return Region(
-        guard.region_name, guard.function, matrix, rows.constants, lower, upper, guard.base
-    )
+    return Region(guard.region_name, guard.function, matrix, offset, lower, upper, guard.base)
 
 
 def _domains(variables: list[Any]) -> tuple[Floats, Floats, Bools]:
@@ -206,17 +192,14 @@ def _limits(bounds: list[Any], none: float) -> Floats:
     return np.array([none if bound is None else bound for bound in bounds], dtype=float)
 
 
-def _less_constants(limits: Floats, constants: Floats, bodies: list[Any]) -> Floats:
-    """Move each row's constant into its limit, and drop a remainder that is only rounding.
+def _less_constant(limits: tuple[Any, Any], constant: float, body: Any) -> tuple[Any, Any]:
+    """Move a row's constant into its limits, and drop a remainder that is only rounding.
 
     With x, y and z fixed at 0.1, 0.2 and 0.3, the row ``x + y <= z`` must hold.
     """
-    rest = limits - constants
-    small = np.abs(rest) <= 1e-6 * np.maximum(np.abs(constants), 1e3)
-    for i in np.flatnonzero(small & (rest != 0) & (constants != 0)).tolist():
-        if abs(rest[i]) <= _ROUNDING * _size_of_constants(bodies[i]):
-            rest[i] = 0.0
-    return rest
+    error = CALCULATION * _size_of_constants(body)
+    low, high = (0.0 if abs(limit - constant) <= error else limit - constant for limit in limits)
+    return low, high
 
 
 def _size_of_constants(expression: Any) -> float:
@@ -226,23 +209,9 @@ def _size_of_constants(expression: Any) -> float:
         term = pending.pop()
         if isinstance(term, SumExpression | NegationExpression | NamedExpressionData):
             pending.extend(term.args)
-        elif is_fixed(term):
+        elif is_fixed(term.args[1] if type(term) is MonomialTermExpression else term):
             total += abs(pyo.value(term, exception=False) or 0.0)
     return total
-
-
-def _finite(numbers: list[Any]) -> bool:
-    try:
-        return bool(np.isfinite(np.array(numbers, dtype=float)).all())
-    except (InvalidValueError, TypeError):
-        return False
-
-
-def _not_finite(expression: Any, name: str) -> ValueError:
-    for variable in identify_variables(expression):
-        if variable.fixed and variable.value is None:
-            return ValueError(f"{variable.name} is fixed but has no value. Call fix(value).")
-    return ValueError(f"{name} has a term that is NaN, infinite or undefined. Give finite numbers.")
 
 
 def refuse_unknown_components(model: BlockData, solver: str, *known: type) -> None:

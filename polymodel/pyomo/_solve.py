@@ -83,7 +83,8 @@ def solve(
     Raises
     ------
     ValueError
-        If `route` does not apply, or ``"grouping"`` is given a model that is not linear.
+        If `route` does not apply, or ``"grouping"`` is given a nonlinear constraint or an
+        objective that is not separable and convex.
     TooLargeError
         If a region is too large for the form that the solver needs.
 

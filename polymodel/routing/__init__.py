@@ -16,7 +16,7 @@ from polymodel.routing._cross_check import (
 from polymodel.routing._options import OWN_OPTIONS, settings
 from polymodel.routing._problem import STOPPED, Problem, Region, Result, Route, Status, Term
 from polymodel.routing._solve import solve
-from polymodel.routing.analysis._expand import Expansion, Form, choose_form, expand
+from polymodel.routing.analysis._expand import Expansion, Form, choose_form, expand, has_form
 from polymodel.routing.highs._session import check_highs_options
 
 __all__ = [
@@ -36,6 +36,7 @@ __all__ = [
     "choose_form",
     "excess",
     "expand",
+    "has_form",
     "noise_unit",
     "reference_form",
     "reference_options",

@@ -10,7 +10,7 @@ from polymodel._precision import AGREEMENT
 from polymodel._types import Floats
 from polymodel.algorithms._minimize import most_violated
 from polymodel.functions._base import SetFunction
-from polymodel.routing._problem import Problem, Region
+from polymodel.routing._problem import Problem, Region, Term
 from polymodel.routing.analysis._expand import EXPLICIT_AT_MOST, Form, choose_form
 from polymodel.routing.highs._scaling import magnitudes, smallest
 
@@ -52,9 +52,9 @@ class Answer:
         """Measure the point `x`, in the columns of `problem`, that a solver came back with."""
         if x is None:
             return cls(solver, route, status, None, None, seconds)
-        objective = float(problem.cost @ x + problem.constant)
-        cost = np.abs(problem.cost)
-        size = cost @ np.abs(x) + smallest(magnitudes(cost)) * _unit(problem, x)
+        objective, cost, unit = float(problem.objective(x)), np.abs(problem.cost), _unit(problem, x)
+        size = cost @ np.abs(x) + smallest(magnitudes(cost)) * unit
+        size += sum(_size_of(term, x, unit) for term in problem.terms)
         return cls(solver, route, status, objective, violation(problem, x), seconds, float(size))
 
 
@@ -151,6 +151,16 @@ def noise_unit(x: Floats, bounds: list[Floats], functions: list[SetFunction]) ->
     """Return a size against which to measure noise in a variable that should be zero."""
     data = magnitudes(*bounds, np.array([_step(function) for function in functions]))
     return max(np.abs(x).sum() / max(len(x), 1), smallest(data))
+
+
+def _size_of(term: Term, x: Floats, unit: float) -> float:
+    """Return the size of a term's values, and of their change as x grows by a quarter."""
+    z = np.maximum(term.matrix @ x + term.offset, term.curve.start)
+    with np.errstate(all="ignore"):
+        here = term.curve.value(z)
+        there = term.curve.value(z + abs(term.matrix) @ (np.abs(x) + unit) / 4)
+        sizes = np.abs(term.weights) * (np.abs(here) + np.abs(there - here))
+    return float(sizes[np.isfinite(sizes)].sum())
 
 
 def _outside_region(region: Region, x: Floats) -> float:

@@ -174,14 +174,12 @@ X = cp.Variable(4, name="x")
 @pytest.mark.parametrize(
     ("gain", "constraints", "words"),
     [
-        (-cp.sum_squares(X), [], "the objective"),
-        (cp.sum(cp.log(X)), [], "the objective"),
         (X[0], [(cp.norm(X) <= 1).set_label("ball")], "the constraint ball"),
         (X[0], [cp.SOC(X[0], X[1:])], "the constraint SOC"),
         (X[0] - cp.Variable((2, 2), name="S", PSD=True)[0, 0], [], "semidefinite variable S"),
     ],
 )
-def test_a_nonlinear_term_is_named(gain, constraints, words):
+def test_a_nonlinear_constraint_is_named(gain, constraints, words):
     with pytest.raises(cp.SolverError, match=f"{words}.*not linear.*another solver"):
         best(gain, [polymatroid(X, F), *constraints])
 

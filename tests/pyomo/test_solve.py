@@ -271,7 +271,7 @@ def replace_region(elements=None, f=None):
             ValueError,
             r"area is not linear.*solve\(model, solver=",
         ),
-        (lambda m: m.profit.set_value(pyo.log(m.x["a"])), ValueError, "profit is not linear"),
+        (lambda m: m.profit.set_value(pyo.sin(m.x["a"])), ValueError, "objective profit, sin"),
         (
             replace_region(lambda m: [m.x["a"], m.x["b"] ** 2, 0]),
             ValueError,

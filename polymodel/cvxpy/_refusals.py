@@ -1,0 +1,86 @@
+"""What the grouping solver cannot take, named as the user wrote it, with a way out that works."""
+
+from typing import Any
+
+import cvxpy as cp
+from cvxpy.error import DCPError
+
+from polymodel.cvxpy._constraint import Polymatroid
+from polymodel.cvxpy._names import written
+from polymodel.routing import has_form
+
+_LINEAR = (
+    cp.constraints.Equality,
+    cp.constraints.Inequality,
+    cp.constraints.Zero,
+    cp.constraints.NonNeg,
+    cp.constraints.NonPos,
+    cp.constraints.FiniteSet,
+    Polymatroid,
+)
+#: Separable ways to write an atom, by the start of its class's name.
+_IN_PLACE_OF = {
+    "Pnorm": "A norm alone has the same minimiser as its sum of powers, such as sum_squares. ",
+    "GeoMean": "A geo_mean alone has the same maximiser as its sum of logs. ",
+    "log_sum_exp": "A log_sum_exp alone has the same minimiser as its sum of exp. ",
+    "QuadForm": "With P = L @ L.T, write quad_form(x, P) as sum_squares(L.T @ x). ",
+}
+
+
+def refuse(problem: cp.Problem, others: list[Any], error: Exception) -> None:
+    """Say why CVXPY raised `error`, where the objective has `others` beside its terms."""
+    for node in others:
+        if not node.is_dcp():
+            raise DCPError(
+                f"In the objective, {written(node)} does not follow the rules of DCP. Build it "
+                "from convex or concave atoms: square(x) for x * x, or -entr(x) for x * log(x)."
+            ) from None
+    if isinstance(error, DCPError):
+        if others and all(constraint.is_dcp() for constraint in problem.constraints):
+            raise wrong_way(problem, " or ".join(map(written, others[:3]))) from None
+        return
+    for node in others:
+        if not node.is_pwl():
+            raise not_separable(problem, node) from None
+    culprits = [
+        f"the constraint {written(constraint)}"
+        for constraint in problem.constraints
+        if not (isinstance(constraint, _LINEAR) and all(arg.is_pwl() for arg in constraint.args))
+    ]
+    culprits += [
+        f"the semidefinite variable {written(variable)}"
+        for variable in problem.variables()
+        if variable.is_psd() or variable.is_nsd()
+    ]
+    if culprits:
+        raise cp.SolverError(
+            f'solver="grouping" takes convex terms only in the objective, and {culprits[0]} is not '
+            f"linear. Make it linear, or a penalty in the objective. {_other_solvers(problem)}"
+        ) from None
+
+
+def not_separable(problem: cp.Problem, node: Any) -> cp.SolverError:
+    """Return the error for a part of the objective that is convex, but no sum of terms."""
+    hints = (hint for kind, hint in _IN_PLACE_OF.items() if type(node).__name__.startswith(kind))
+    return cp.SolverError(
+        f'In the objective, {written(node)} is not separable. solver="grouping" takes a sum of '
+        "terms such as square, log or abs, each of one affine expression. "
+        f"{next(hints, '')}{_other_solvers(problem)}"
+    )
+
+
+def wrong_way(problem: cp.Problem, name: str) -> DCPError:
+    """Return the error for a term whose weight has the wrong sign."""
+    maximize = isinstance(problem.objective, cp.Maximize)
+    needs = "Maximize needs concave" if maximize else "Minimize needs convex"
+    return DCPError(
+        f"In the objective, {name} curves the wrong way: {needs} terms. Check the sign of its "
+        "weight, and the sense of the objective."
+    )
+
+
+def _other_solvers(problem: cp.Problem) -> str:
+    for node in problem.constraints:
+        if isinstance(node, Polymatroid) and not has_form(node._region.function):
+            return f"No other solver can take {written(node)}, which is too large to write out."
+    return "Or use another solver, such as the default one: it gets each region as ordinary rows."
