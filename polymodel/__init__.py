@@ -8,6 +8,7 @@ from polymodel.algorithms._minimize import Minimum, minimize_submodular
 from polymodel.algorithms._optimize import maximize, minimize
 from polymodel.algorithms._project import Point, fair_share, project
 from polymodel.algorithms._solution import Group, Solution
+from polymodel.algorithms.objectives._separable import Separable
 from polymodel.errors import (
     InfeasibleError,
     NotSubmodularError,
@@ -50,6 +51,7 @@ __all__ = [
     "Point",
     "PolymodelError",
     "PrecisionError",
+    "Separable",
     "SetFunction",
     "Solution",
     "TimeLimitError",

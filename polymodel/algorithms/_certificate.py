@@ -1,72 +1,147 @@
-"""Check a claimed optimum against its dual, trusting nothing that the solve computed."""
+"""Check an optimum: in full against its dual, or quickly against the numbers of its own solve.
+
+The dual puts a price on each prefix of the groups, and the rest of an element's slope on a bound.
+It proves a feasible point optimal if the prices have the right signs and all that is priced is
+tight. With every prefix tight, the point is feasible if each group is feasible in its own minor.
+"""
+
+from typing import NoReturn
 
 import numpy as np
 
 from polymodel._arrays import totals
 from polymodel._inputs import show
+from polymodel._precision import CALCULATION, PROMISED, Steps, whole
 from polymodel._types import Bools, Floats, Ints
 from polymodel.algorithms._program import Program
-from polymodel.errors import PolymodelError
+from polymodel.errors import PolymodelError, PrecisionError
 from polymodel.minimisers._chain import Chain
 from polymodel.minimisers._choose import chain_of
 
-#: The error allowed, relative to the terms of a sum and to all that comes before it.
-_OF_TERMS, _OF_PREFIX = 1e-9, 1e-13
+#: A minimiser may leave a tie open by this many times the known error of f.
+_TIES = 16
+#: The share of x over which the change of a slope is taken.
+_NEARBY = 1 / 1024
 
 
 def certify(
-    program: Program,
-    point: Floats,
-    objective: float,
-    group: Ints,
-    leads: Ints,
-    below: Floats,
-    above: Floats,
+    program: Program, point: Floats, group: Ints, leads: Ints, level: Floats, prices: Floats
 ) -> None:
-    """Raise unless `point` is feasible and the groups and bound prices prove it optimal."""
-    ground, cost = program.f._ground, program.cost
+    """Raise unless `point` is feasible and proved optimal, trusting nothing of the solve.
+
+    `level` is by group. `prices` has a row for the lower bounds and one for the upper ones.
+    """
+    cost, (below, above) = program.cost, prices
 
     def forbid(wrong: Bools, fault: str) -> None:
         if wrong.any():
-            labels = show(ground.pick(np.flatnonzero(wrong)))
-            raise PolymodelError(f"The solution is wrong: {fault.format(labels)}.")
+            reject(fault.format(show(program.f._ground.pick(np.flatnonzero(wrong)))))
 
-    def at(bound: Floats) -> Bools:
-        return np.isclose(point, bound, rtol=_OF_TERMS, atol=0)
+    low, high = (
+        np.isclose(point, b, rtol=PROMISED, atol=0) for b in (program.lower, program.upper)
+    )
+    outside = (point < program.lower) & ~low | (point > program.upper) & ~high
+    forbid(outside, "{} lie outside their bounds")
+    forbid(~whole(point) & program.integer, "{} are not whole")
 
-    forbid((point < program.lower) & ~at(program.lower), "{} lie outside their bounds")
-    forbid((point > program.upper) & ~at(program.upper), "{} lie outside their bounds")
-    if not abs(objective - cost @ point) <= _OF_TERMS * (np.abs(cost) @ np.abs(point)):
-        raise PolymodelError("The solution is wrong: the objective is not c @ x.")
-
-    # The dual: falling prices on the tight sets, and the rest of each cost on a bound that is met.
     if not np.array_equal(group[leads], np.arange(len(leads))):
-        raise PolymodelError("The solution is wrong: a lead is not in its group.")
-    floor = -np.inf if program.base else 0.0
-    rising = np.append(np.diff(cost[leads], append=floor) > 0, program.base)
-    forbid(rising[group], "{} are out of priority order")
-    forbid((below > 0) | (below < 0) & ~at(program.lower), "{} have a price on a slack bound")
-    forbid((above < 0) | (above > 0) & ~at(program.upper), "{} have a price on a slack bound")
-    priced = np.isclose(below + above, program.margins(leads, group), rtol=_OF_TERMS, atol=0)
-    forbid(~priced, "the prices of {} do not add up to their costs")
+        reject("a lead is not in its group")
+    rise = np.diff(cost[leads], append=-np.inf if program.base else 0.0)
+    disorder = (rise > 0) | (rise == 0) & (level > np.append(level[1:], 0.0))
+    forbid(np.append(disorder, program.base)[group], "{} are out of priority order")
+    slack = (below > 0) | (below < 0) & ~low | (above < 0) | (above > 0) & ~high
+    forbid(slack, "{} have a price on a slack bound")
+    margins = program.margins(leads, group)
+    if program.objective is None:
+        priced = np.isclose(below + above, margins, rtol=PROMISED, atol=0)
+        forbid(~priced, "the prices of {} do not add up to their costs")
+    else:
+        forbid((margins < 0) & ~low | (margins > 0) & ~high, "{} are out of priority order")
 
-    # With every prefix tight, the point is feasible if each group is feasible in its own minor.
-    chain = chain_of(program.f).arranged(group)
-    crumb, grouped = 2 * program.rounding(), group < len(leads)
-    forbid((abs(_overdraft(chain, point, crumb)) > 1)[group] & grouped, "{} do not use up f")
+    chain, crumb = chain_of(program.f).arranged(group), 2 * program.floor_error()
+    excess, allowed = _overdraft(chain, point, crumb)
+    forbid(~(np.abs(excess) <= allowed)[group] & (group < len(leads)), "{} do not use up f")
     for forced in (-np.inf, np.inf):  # Sets without the lead and with it: two easy searches.
         price = point.copy()
         price[leads] = forced
         inside = chain.minimise(np.arange(len(point)), price)
         parts, _, _ = chain.divided(np.flatnonzero(inside))
-        forbid((_overdraft(parts, point, crumb) > 1)[parts.piece] & inside, "{} exceed f")
+        forbid(np.greater(*_overdraft(parts, point, crumb))[parts.piece] & inside, "{} exceed f")
+
+    if program.objective is not None:
+        leeway = (allowed - PROMISED * totals(group, np.abs(point), chain.count))[group]
+        leeway += PROMISED * np.abs(point)
+        sloped = _has_slope(program, point, group, np.append(level, 0.0), below + above, leeway)
+        forbid(~sloped & (margins == 0), "the objective would gain if {} moved")
 
 
-def _overdraft(chain: Chain, point: Floats, crumb: float) -> Floats:
-    """Return by how much each piece takes more than its value, in units of the error allowed."""
-    steps, piece = chain.steps(), chain.piece
-    terms = totals(piece, np.abs(point) + 2.0**-12 * chain.f._cancelled, len(steps))
-    allowed = _OF_TERMS * terms + _OF_PREFIX * np.cumsum(terms)
-    allowed += crumb + 16 * chain.f._epsilon * terms.sum()
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return (totals(piece, point, len(steps)) - steps) / allowed
+def reject(fault: str) -> NoReturn:
+    """Raise the error of a solution that fails its certificate."""
+    raise PolymodelError(f"The solution is wrong: {fault}.")
+
+
+def confirm(
+    program: Program, group: Ints, steps: Floats, point: Floats, sizes: Floats, tight: bool = True
+) -> None:
+    """Raise unless each group uses up its step or, if not `tight`, each prefix keeps within f.
+
+    `sizes` are the terms behind each entry of the point. Networks are exact, and need no check.
+    """
+    if program.f._network is not None:
+        return
+    count = len(steps)
+    excess, terms = totals(group, point, count)[:count] - steps, totals(group, sizes, count)[:count]
+    if not tight:
+        excess, terms = np.maximum(np.cumsum(excess), 0.0), np.cumsum(terms + np.abs(steps))
+    if (np.abs(excess) <= PROMISED * terms).all():
+        return
+    order, ends = np.argsort(group, kind="stable"), np.cumsum(np.bincount(group)[:count])
+    measure = program.f._measure(order[: ends[-1]], np.append(0, ends))
+    allowed = _allowed(measure, terms, 2 * program.floor_error())
+    for i in np.flatnonzero(np.abs(excess) > (allowed if tight else np.cumsum(allowed))):
+        labels = program.f._ground.pick(np.flatnonzero(group == i if tight else group <= i))
+        raise PrecisionError(
+            f"The solve found no answer that it could prove: {show(labels)} miss their value under "
+            f"f by {abs(excess[i]):.3g}, which is more than its known error. Test f with pm.check. "
+            "If it is an Oracle whose values are off by that much, say so with noise=."
+        )
+
+
+def _has_slope(
+    program: Program, point: Floats, group: Ints, level: Floats, price: Floats, leeway: Floats
+) -> Bools:
+    """Mark the elements whose slope, somewhere within `leeway`, is their level less their price."""
+
+    def slopes_within(distance: Floats) -> tuple[Floats, Floats]:
+        assert program.objective is not None
+        low, high = np.clip([point - distance, point + distance], program.lower, program.upper)
+        return program.objective.slopes(low)[0], program.objective.slopes(high)[1]
+
+    # The terms of a slope may cancel. How fast it changes shows their size, and so its rounding.
+    sizes, terms = np.abs(point), np.zeros(len(level))
+    least, most = slopes_within(_NEARBY * (sizes + (sizes.sum() or 1.0) / max(len(sizes), 1)))
+    with np.errstate(invalid="ignore"):
+        np.maximum.at(terms, group, np.nan_to_num(most - least, posinf=0.0) / _NEARBY)
+        error = CALCULATION * np.nan_to_num(
+            (terms + np.abs(level))[group] + np.abs(price), posinf=0
+        )
+        slope = level[group] - price
+    least, most = slopes_within(leeway * (not program.integer))
+    return (least <= slope + error) & (slope - error <= most) | (price == level[group]) & np.isinf(
+        price
+    )
+
+
+def _overdraft(chain: Chain, point: Floats, crumb: float) -> tuple[Floats, Floats]:
+    """Return by how much each piece takes more than its value, and the error allowed."""
+    measure, (taken, terms) = (
+        chain.measure(),
+        (totals(chain.piece, v, chain.count) for v in (point, np.abs(point))),
+    )
+    return taken - measure.values, _allowed(measure, terms, crumb)
+
+
+def _allowed(measure: Steps, terms: Floats, crumb: float) -> Floats:
+    """Return the error allowed in each step: from its terms, from all before it, and from f."""
+    of_f = np.nan_to_num(measure.errors(at_worst=True) + _TIES * measure.errors(), posinf=0.0)
+    return PROMISED * terms + 2 * CALCULATION * np.cumsum(terms) + of_f + crumb

@@ -2,6 +2,7 @@
 
 The paper dissolves an invalid group and places its elements again one by one, which loses the
 optimum when several must move together. Here the set that makes a group invalid moves up as a unit.
+Placing takes n log n values of f, and validation one minimisation in each group.
 """
 
 import math
@@ -9,15 +10,17 @@ from bisect import bisect_left
 
 import numpy as np
 
+from polymodel._precision import exceeds
 from polymodel._run import current_run
 from polymodel._types import Ints
-from polymodel.algorithms._program import Grouping, Program
+from polymodel.algorithms._program import Partition, Program
+from polymodel.algorithms._split import fill
 from polymodel.minimisers._choose import chain_of
 
 Groups = list[list[int]]
 
 
-def incremental(program: Program) -> Grouping:
+def incremental(program: Program) -> Partition:
     """Solve the paper's problem, or raise `InfeasibleError`."""
     _require_the_papers_problem(program)
     groups = _place(program)
@@ -25,7 +28,7 @@ def incremental(program: Program) -> Grouping:
     groups = [sorted(group, key=program.rank.__getitem__) for group in groups if group]
     order, ends = _joined(groups), np.cumsum([len(group) for group in groups], dtype=np.intp)
     leads = np.array([group[0] for group in groups], dtype=np.intp)
-    return program.fill(order, ends, leads, program.f._steps(order, np.append(0, ends)))
+    return fill(program, order, ends, leads, program.f._steps(order, np.append(0, ends)))
 
 
 def _require_the_papers_problem(program: Program) -> None:
@@ -45,7 +48,7 @@ def _require_the_papers_problem(program: Program) -> None:
         refuse("needs a function whose values are all finite")
     for i in np.flatnonzero(program.upper < math.inf):
         alone = f._value(np.array([i]))
-        if program.upper[i] < alone - 2.0**-48 * abs(alone):
+        if exceeds(alone, program.upper[i]):
             side = "lower" if mirrored else "upper"
             refuse(f"takes no {side} bound that can bind, and that of {f.ground[i]!r} can")
 
@@ -61,8 +64,8 @@ def _place(program: Program) -> Groups:
 
         def falls_short(end: int, placed: Ints = placed, element: int = element) -> bool:
             order = np.append(placed[:end], element)
-            height, gain = f._steps(order, np.array([0, end, end + 1]))
-            return _short(gain, program.lower[element], height, f._epsilon)
+            step = f._measure(order, np.array([end, end + 1]))
+            return bool(exceeds(program.lower[element], step.values[0] + step.errors()[0]))
 
         i = bisect_left(ends.tolist(), True, key=falls_short)
         if i == len(groups):
@@ -98,10 +101,6 @@ def _overdrawn(program: Program, earlier: Ints, members: Ints) -> Ints:
     chain = chain_of(program.f).arranged(piece - piece.min())
     members = np.sort(members)
     return members[chain.minimise(members, program.lower[members])]
-
-
-def _short(gain: float, floor: float, height: float, epsilon: float) -> bool:
-    return floor - gain > 2.0**-44 * abs(gain) + 4 * epsilon * abs(height + gain)
 
 
 def _joined(groups: Groups) -> Ints:

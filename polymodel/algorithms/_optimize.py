@@ -1,7 +1,5 @@
-"""Linear optimisation over a region, without a modelling language."""
+"""Optimisation over a region, without a modelling language."""
 
-import math
-from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Literal
@@ -9,12 +7,16 @@ from typing import Literal
 import numpy as np
 
 from polymodel._run import running
-from polymodel._types import Vector
+from polymodel._types import Floats, Vector
 from polymodel.algorithms._incremental import incremental
-from polymodel.algorithms._program import Grouping, Program
+from polymodel.algorithms._program import Program
 from polymodel.algorithms._solution import Solution
+from polymodel.algorithms._solve import solve
 from polymodel.algorithms._split import split
-from polymodel.errors import InfeasibleError, TimeLimitError, UnboundedError
+from polymodel.algorithms.objectives._base import Negated, Objective
+from polymodel.algorithms.objectives._separable import Called, Separable
+from polymodel.algorithms.objectives._terms import SumOfTerms
+from polymodel.errors import InfeasibleError, TimeLimitError
 from polymodel.functions._base import SetFunction, require_function
 
 Method = Literal["auto", "split", "incremental"]
@@ -29,6 +31,7 @@ def maximize(
     base: bool = False,
     method: Method = "auto",
     *,
+    integer: bool = False,
     check: bool = True,
     time_limit: float | None = None,
     progress: bool = False,
@@ -40,8 +43,9 @@ def maximize(
     ----------
     f : SetFunction
         If it is supermodular, the constraints are ``x(A) >= f(A)``.
-    c : scalar, sequence, mapping or Series
+    c : scalar, sequence, mapping, Series or Separable
         Costs of any sign. A sequence is in ground order; the others are matched by label.
+        A `Separable` takes the place of ``c @ x``: concave here, and convex for `minimize`.
     lower, upper : scalar, sequence, mapping or Series
         ``None`` or an infinity is no bound. A label left out keeps the default.
     base : bool
@@ -49,6 +53,8 @@ def maximize(
     method : {"auto", "split", "incremental"}
         ``"split"``, the default, divides and conquers. ``"incremental"`` follows the paper's steps.
         It is slower, and needs positive costs and no upper bound that can bind.
+    integer : bool
+        Require x to be whole, where f is whole. Bounds are rounded inward.
     check : bool
         Run `check` on an `Oracle` the first time that it is solved.
     time_limit : float, optional
@@ -77,7 +83,7 @@ def maximize(
     [[1, 3, 4], [2]]
     """
     with running(time_limit, progress, executor):
-        return _optimize(1.0, f, c, lower, upper, base, method, check)
+        return _optimize(1.0, f, c, lower, upper, base, method, integer, check)
 
 
 def minimize(
@@ -88,6 +94,7 @@ def minimize(
     base: bool = False,
     method: Method = "auto",
     *,
+    integer: bool = False,
     check: bool = True,
     time_limit: float | None = None,
     progress: bool = False,
@@ -104,24 +111,25 @@ def minimize(
     {'a': 3.0, 'b': 6.0}
     """
     with running(time_limit, progress, executor):
-        return _optimize(-1.0, f, c, lower, upper, base, method, check)
+        return _optimize(-1.0, f, c, lower, upper, base, method, integer, check)
 
 
-def read_program(
-    f: SetFunction, reward: Vector, lower: Vector, upper: Vector, base: bool, check: bool
+def read_region(
+    f: SetFunction, lower: Vector, upper: Vector, base: bool, integer: bool, check: bool
 ) -> Program:
-    """Check a user's arguments, and return the program that maximises ``reward @ x``."""
+    """Check a user's arguments, and return a program with nothing to optimise yet."""
     ground = require_function(f)._ground
-    if not isinstance(base, bool | np.bool_ | int):
-        raise TypeError(f"base is {base!r}. Give True or False.")
-    program = Program.of(f, ground.vector(reward, "c"), *ground.bounds(lower, upper), bool(base))
+    for name, flag in (("base", base), ("integer", integer)):
+        if not isinstance(flag, bool | np.bool_ | int):
+            raise TypeError(f"{name} is {flag!r}. Give True or False.")
+    program = Program.of(f, *ground.bounds(lower, upper), bool(base))
     f._require_region()
     if base:
         f._require_finite(np.arange(len(ground)), "With base=True, f of the whole ground set")
     if check:
         f._check()
     program.require_ordered_bounds()
-    return replace(program, lower=np.minimum(program.lower, program.upper))
+    return replace(program, lower=np.minimum(program.lower, program.upper), integer=bool(integer))
 
 
 def _optimize(
@@ -132,64 +140,48 @@ def _optimize(
     upper: Vector,
     base: bool,
     method: Method,
+    integer: bool,
     check: bool,
 ) -> Solution:
     if method not in _METHODS:
         raise ValueError(f'method is {method!r}. Choose "auto", "split" or "incremental".')
-    program = read_program(f, c, lower, upper, base, check)
-    program = replace(program, cost=sense * program.cost)
+    goal = _read_objective(require_function(f), c, sense)
+    if isinstance(goal, Objective) and method == "incremental":
+        raise ValueError('method="incremental" takes only linear costs. Use method="split".')
+    program = read_region(f, lower, upper, base, integer, check)
+    if isinstance(goal, Objective):
+        program = replace(program, objective=goal.mirrored() if f.supermodular else goal)
+    else:
+        program = replace(program, cost=program.sign * goal)
     try:
-        grouping = forgiving(_METHODS[method], program)
+        program, partition = solve(program, _METHODS[method])
     except TimeLimitError as error:
         if sense < 0:
             error.lower_bound, error.upper_bound = -error.upper_bound, -error.lower_bound
         raise
-    for i in np.flatnonzero((program.cost < 0) & np.isinf(program.lower) & (not base)):
-        _refuse_runaway(program, i, falling=True)
-    if not np.isfinite(grouping.point).all():
-        grouping = _within_a_box(program)
-    return Solution._of(program, grouping, sense)
+    solution = Solution._of(program, partition, sense)
+    if program.objective is not None and not np.isfinite(solution.objective):
+        i = int(np.argmin(np.isfinite(program.worth(partition.point))))
+        raise InfeasibleError(
+            f"The objective is infinite on the whole region: f and the bounds hold {f.ground[i]!r} "
+            f"at {solution.x[i]:.12g}. Relax them, or leave out its term.",
+            [f.ground[i]],
+            0.0,
+        )
+    return solution
 
 
-def forgiving(method: Callable[[Program], Grouping], program: Program) -> Grouping:
-    """Solve, and forgive floors that fail by less than the rounding in the data at large.
-
-    Minimisers judge each set on its own scale. But a floor worked out as a difference of two large
-    values of f may be 4e-16 where it should be 0.
-    """
-    try:
-        return method(program)
-    except InfeasibleError as error:
-        if error.excess > program.rounding():
-            raise
-        lower = program.lower.copy()
-        lower[program.f._ground.subset(error.subset, "subset")] -= 2 * error.excess
-    grouping = method(replace(program, lower=lower))
-    return grouping._replace(point=np.maximum(grouping.point, program.lower))
-
-
-def _within_a_box(program: Program) -> Grouping:
-    """Solve a network with infinite values by making up bounds beyond every vertex.
-
-    The program is unbounded exactly if one of those bounds has a price.
-    """
-    network = program.f._network
-    assert network is not None
-    sizes = np.abs(np.concatenate([network.numbers, program.lower, program.upper]))
-    far = 2 * sizes[sizes < math.inf].sum() or 1.0
-    lower, upper = np.maximum(program.lower, -far), np.minimum(program.upper, far)
-    grouping = split(replace(program, lower=lower, upper=upper))
-    price = program.margins(grouping.leads, grouping.group())
-    for i in np.flatnonzero(
-        np.isinf(np.where(price > 0, program.upper, program.lower)) & (price != 0)
-    ):
-        _refuse_runaway(program, i, falling=price[i] < 0)
-    return grouping
-
-
-def _refuse_runaway(program: Program, position: int | np.integer, falling: bool) -> None:
-    label = program.f.ground[position]
-    way, side = ("fall", "a lower") if falling == (program.sign > 0) else ("rise", "an upper")
-    raise UnboundedError(
-        f"The objective is unbounded: {label!r} can {way} for ever. Give it {side} bound.", label
-    )
+def _read_objective(f: SetFunction, c: Vector, sense: float) -> Objective | Floats:
+    """Return a convex objective to minimise, or costs to maximise."""
+    if isinstance(c, Separable):
+        return Called(c, f._ground, -sense)
+    if isinstance(c, Objective | Negated):
+        if isinstance(c, Negated) != (sense > 0):
+            raise ValueError(
+                "A convex objective can only be minimised, and its negative maximised."
+            )
+        convex = c.convex if isinstance(c, Negated) else c
+        return -convex.linear if isinstance(convex, SumOfTerms) and not convex.terms else convex
+    if callable(c):
+        raise TypeError("c is a function. Give it with its slope, as pm.Separable(value, slope).")
+    return sense * f._ground.vector(c, "c")

@@ -1,4 +1,4 @@
-"""The one form in which the algorithms see a linear program, and the form of their answer."""
+"""The one form in which the algorithms see a problem, and the form of their answer."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,21 +6,26 @@ from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from polymodel._arrays import stable_order, totals
+from polymodel._arrays import stable_order
 from polymodel._inputs import show
+from polymodel._precision import ARITHMETIC, exceeds, whole
+from polymodel._text import rounded_up
 from polymodel._types import Floats, Ints
+from polymodel.algorithms.objectives._base import Objective
 from polymodel.errors import InfeasibleError
 from polymodel.functions._algebra import submodular
 from polymodel.functions._base import SetFunction
 
 
-class Grouping(NamedTuple):
+class Partition(NamedTuple):
     """Groups, highest priority first, and the point that they give."""
 
     order: Ints  #: all positions, group by group, and then those in no group
     ends: Ints  #: where each group ends in `order`
     leads: Ints
     point: Floats
+    #: For a convex objective, the slope that each group's members have away from their bounds.
+    levels: Floats | None = None
 
     def group(self) -> Ints:
         """Return the number of each element's group, or the number of groups if it has none."""
@@ -29,12 +34,21 @@ class Grouping(NamedTuple):
         group[self.order[: sizes.sum()]] = np.repeat(np.arange(len(sizes)), sizes)
         return group
 
+    def level(self) -> Floats:
+        """Return the level of each element's group, or 0 if it has none."""
+        assert self.levels is not None
+        return np.append(self.levels, 0.0)[self.group()]
+
+
+Grouping = Partition  # its name in pickles of format 1
+
 
 @dataclass(frozen=True, eq=False)
 class Program:
-    """Maximise ``cost @ y`` over the region of a submodular f.
+    """Maximise ``cost @ y`` over the region of a submodular f, and then minimise `objective`.
 
-    The user's x is ``sign * y``: a supermodular function is mirrored, and its bounds trade places.
+    A convex problem has no costs, except that those of a fair share are its tiers. The user's x is
+    ``sign * y``: a supermodular function is mirrored, and its bounds trade places.
     """
 
     f: SetFunction
@@ -43,15 +57,14 @@ class Program:
     upper: Floats
     base: bool
     sign: float
+    objective: Objective | None = None
+    integer: bool = False
 
     @classmethod
-    def of(
-        cls, f: SetFunction, reward: Floats, lower: Floats, upper: Floats, base: bool
-    ) -> "Program":
-        """Mirror the maximisation of ``reward @ x`` if need be."""
-        if f.supermodular:
-            return cls(submodular(f), -reward, -upper, -lower, base, -1.0)
-        return cls(f, reward, lower, upper, base, 1.0)
+    def of(cls, f: SetFunction, lower: Floats, upper: Floats, base: bool) -> "Program":
+        """Return a region, mirrored if need be, with nothing to optimise yet."""
+        bounds = (-upper, -lower) if f.supermodular else (lower, upper)
+        return cls(submodular(f), np.zeros(len(lower)), *bounds, base, f._sign)
 
     @cached_property
     def ranked(self) -> Ints:
@@ -77,43 +90,44 @@ class Program:
             return len(self.cost)
         return int(((self.cost > 0) | (self.cost == 0) & np.isinf(self.lower)).sum())
 
-    def fill(self, order: Ints, ends: Ints, leads: Ints, steps: Floats) -> Grouping:
-        """Put each member at a bound, and give its lead the rest of its group's value `steps`."""
-        grouping = Grouping(order, ends, leads, self.cost)
-        group = grouping.group()
-        dearer = self.rank < np.append(self.rank[leads], self.wanted)[group]
-        point = np.where(dearer, self.upper, self.lower)
-        point[leads] = 0.0
-        with np.errstate(invalid="ignore"):
-            rest = steps - totals(group, point, len(ends) + 1)[:-1]
-        point[leads] = np.clip(rest, self.lower[leads], self.upper[leads])
-        return grouping._replace(point=point)
+    def worth(self, point: Floats) -> Floats:
+        """Return each element's part of what is maximised."""
+        return self.cost * point if self.objective is None else -self.objective.values(point)
 
     def margins(self, leads: Ints, group: Ints) -> Floats:
-        """Return each element's cost less its lead's: the price of the bound at which it sits."""
+        """Return each element's cost less its lead's."""
         return self.cost - np.append(self.cost[leads], 0.0)[group]
 
-    def rounding(self) -> float:
-        """Return how far off a bound may be, even one near 0, if it was worked out from f.
+    def bound_prices(self, partition: Partition) -> Floats:
+        """Return the price of the bound at which each element sits: positive for an upper one."""
+        if self.objective is None:
+            return self.margins(partition.leads, partition.group())
+        point, level = partition.point, partition.level()
+        left, right = self.objective.slopes(point)
+        with np.errstate(invalid="ignore"):
+            above = np.where((point >= self.upper) & (level > right), level - right, 0.0)
+            return np.where((point <= self.lower) & (level < left), level - left, above)
 
-        Whole numbers carry no rounding, and stand-ins for "no limit" are whole, so neither counts.
+    def floor_error(self) -> float:
+        """Return how far off the floors may be, even those near 0, if they were worked out from f.
+
+        Such a floor is a difference of two values of f, and those are sums of floors. Floors that
+        are all whole are exact, and a whole negative one may just stand for "no limit".
         """
-        network = self.f._network
-        own = self.f._gains(self.ranked) if network is None else network.numbers
-        sizes = np.abs(np.concatenate([own, self.lower, self.upper]))
-        sizes = np.sort(sizes[sizes != np.rint(sizes)])
-        if len(sizes) == 0:
+        inexact = ~whole(self.lower)
+        if not inexact.any():
             return 0.0
-        return max(2.0**-44 * sizes[len(sizes) // 2], 2.0**-50 * np.maximum(self.lower, 0).sum())
+        return ARITHMETIC * float(np.abs(self.lower[inexact | (self.lower > 0)]).sum())
 
     def require_ordered_bounds(self) -> None:
         """Refuse an element whose lower bound is above its upper one by more than rounding."""
-        for i in np.flatnonzero(self.lower / 2 - self.upper / 2 > 2.0**-49 * np.abs(self.upper)):
+        crossed = np.flatnonzero(self.lower > self.upper)
+        for i in crossed[exceeds(self.lower[crossed] / 2, self.upper[crossed] / 2)]:
             label = self.f.ground[i]
             low, high = sorted(self.sign * np.array([self.upper[i], self.lower[i]]) + 0.0)
             raise InfeasibleError(
-                f"The lower bound of {label!r}, {high:.12g}, is above its upper bound, "
-                f"{low:.12g}, by {high - low:.6g}. Relax one of them.",
+                f"The lower bound of {label!r}, {high:.12g}, is above its upper bound, {low:.12g}, "
+                f"by {rounded_up(high - low, abs(high))}. Relax one of them.",
                 [label],
                 high - low,
             )
@@ -128,7 +142,7 @@ class Program:
             f"{self.sign * total + 0.0:.12g}, but together they "
             f"{'can have at most' if floors else 'must take at least'} "
             f"{self.sign * available + 0.0:.12g}. {'Lower' if floors else 'Raise'} them by "
-            f"{excess:.6g} in all"
+            f"{rounded_up(excess, abs(total))} in all"
             + (", or pass lower=None to allow negative values." if floors and total == 0 else "."),
             labels,
             excess,

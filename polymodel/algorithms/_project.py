@@ -1,26 +1,28 @@
-"""Nearest points and fair shares: the grouping recursion, split on a level instead of a rank."""
+"""Nearest points and fair shares: sums of squares, minimised like any convex objective."""
 
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
-from polymodel._arrays import totals
 from polymodel._inputs import Ground
 from polymodel._run import current_run, running
-from polymodel._text import table
-from polymodel._types import Floats, Ints, Label, Vector
-from polymodel.algorithms._optimize import forgiving, read_program
-from polymodel.algorithms._program import Program
-from polymodel.algorithms._split import split
-from polymodel.errors import TimeLimitError
+from polymodel._stored import Kept
+from polymodel._text import frame, table
+from polymodel._types import Floats, Vector
+from polymodel.algorithms._allocation import ROWS, Allocation
+from polymodel.algorithms._optimize import read_region
+from polymodel.algorithms._program import Partition, Program
+from polymodel.algorithms._solve import solve
+from polymodel.algorithms.objectives._squares import Squares
 from polymodel.functions._base import SetFunction, require_function
-from polymodel.minimisers._choose import chain_of
+
+_NOT_KEPT: Kept[tuple[Program, Partition]] = Kept()
 
 
 @dataclass(frozen=True, eq=False)
-class Point:
+class Point(Allocation):
     """The result of `fair_share` and `project`.
 
     Attributes
@@ -42,41 +44,74 @@ class Point:
     x: Floats
     oracle_calls: int
     _ground: Ground = field(repr=False)
+    _kept: Kept[tuple[Program, Partition]] = field(default=_NOT_KEPT, repr=False, kw_only=True)
 
-    @cached_property
-    def values(self) -> dict[Label, float]:
-        """The point by label."""
-        return self._ground.by_label(self.x)
+    @classmethod
+    def _of(cls, program: Program, partition: Partition) -> "Point":
+        x, calls = program.sign * partition.point + 0.0, current_run().oracle_calls
+        return cls(x, calls, program.f._ground, _kept=Kept((program, partition)))
+
+    def to_frame(self) -> Any:
+        """Return the printed table, whole, as a pandas DataFrame indexed by label.
+
+        Examples
+        --------
+        >>> import polymodel as pm
+        >>> pm.fair_share(pm.Modular({"a": 2})).to_frame().to_dict()  # doctest: +SKIP
+        {'value': {'a': 2.0}}
+        """
+        return frame("element", self._ground.labels, {"value": self.x.copy()})
 
     def __str__(self) -> str:
-        rows = list(zip(map(str, self._ground.labels[:20]), self.x, strict=False))
+        rows = list(zip(map(str, self._ground.labels[:ROWS]), self.x, strict=False))
         return table(("element", "value"), rows, total=len(self.x))
+
+    def _solved(self, purpose: str) -> tuple[Program, Partition]:
+        return self._kept.get(purpose)
 
 
 def fair_share(
     f: SetFunction,
     weights: Vector = 1,
     *,
+    lower: Vector = None,
+    upper: Vector = None,
+    priority: Vector = None,
+    integer: bool = False,
     check: bool = True,
     time_limit: float | None = None,
     progress: bool = False,
     executor: Executor | None = None,
 ) -> Point:
-    """Share out ``f(E)`` so that the smallest ``x / weights`` is largest, then the next, and so on.
+    """Give out all that can be given, so that the smallest ``x / weights`` is largest, and so on.
 
     Parameters
     ----------
     f : SetFunction
-        Where it is not increasing, a share may be negative.
+        Where it is not increasing, a share may be negative. If it is supermodular, the shares are
+        burdens: their total is as small as f and `lower` allow, and a higher tier bears the least.
     weights : scalar, sequence, mapping or Series
-        Positive entitlements.
+        Entitlements. Elements of weight 0 come after the others of their tier, and share equally.
+    lower, upper : scalar, sequence, mapping or Series, optional
+        Guarantees and demands. A label left out has neither. Demands may leave some of ``f(E)``.
+    priority : sequence, mapping or Series, optional
+        A number for each label. A higher tier gets all that it can while the guarantees of lower
+        tiers still hold. Shares are fair within a tier.
+    integer : bool
+        Give whole shares, where f is whole. Bounds are rounded inward.
     check, time_limit, progress, executor
         As for `maximize`.
 
     Returns
     -------
     Point
-        The weighted max-min fair base, which also minimises ``sum(x**2 / weights)``.
+        The weighted max-min fair point, which has the least ``sum(x**2 / weights)``. With
+        `integer`, the whole point that has.
+
+    Raises
+    ------
+    InfeasibleError
+        If the guarantees cannot hold.
 
     Examples
     --------
@@ -84,12 +119,24 @@ def fair_share(
     >>> f = pm.Coverage.from_sets({"a": "p", "b": "pqrs", "c": "pqrs"})
     >>> pm.fair_share(f, weights={"a": 2, "b": 2, "c": 1}).values
     {'a': 1.0, 'b': 2.0, 'c': 1.0}
+    >>> pm.fair_share(f, lower={"a": 1}, upper={"c": 2}, priority=[0, 0, 1], integer=True).values
+    {'a': 1.0, 'b': 1.0, 'c': 2.0}
     """
-    shares = require_function(f)._ground.vector(weights, "weights")
-    for i in np.flatnonzero(shares <= 0):
-        raise ValueError(f"weights[{f.ground[i]!r}] is {shares[i]:g}. Give a positive weight.")
+    ground = require_function(f)._ground
+    shares = ground.vector(weights, "weights")
+    for i in np.flatnonzero(shares < 0):
+        raise ValueError(f"weights[{f.ground[i]!r}] is {shares[i]:g}. Give a weight of 0 or more.")
+    tier = np.zeros(len(ground))
+    if priority is not None:
+        tier += np.unique(ground.vector(priority, "priority"), return_inverse=True)[1]
+    guarantees = ground.vector(lower, "lower", missing=-np.inf, none=-np.inf)
     with running(time_limit, progress, executor):
-        return _nearest(read_program(f, 0, None, None, True, check), np.zeros(len(shares)), shares)
+        program = read_region(f, guarantees, upper, False, integer, check)
+        if base := not np.isfinite(program.upper).any():
+            f._require_finite(np.arange(len(ground)), "With no upper bounds, the amount to share")
+        fairness = Squares(np.zeros(len(ground)), np.where(shares > 0, shares, 1.0))
+        cost = 1 + 2 * tier + (shares > 0)
+        return Point._of(*solve(replace(program, cost=cost, base=base, objective=fairness)))
 
 
 def project(
@@ -99,17 +146,20 @@ def project(
     upper: Vector = None,
     base: bool = False,
     *,
+    weights: Vector = 1,
     check: bool = True,
     time_limit: float | None = None,
     progress: bool = False,
     executor: Executor | None = None,
 ) -> Point:
-    """Find the point of a region that is nearest to `y`, in Euclidean distance.
+    """Find the point of a region that is nearest to `y`: the least ``sum(weights * (x - y)**2)``.
 
     Parameters
     ----------
     f : SetFunction
     y : scalar, sequence, mapping or Series
+    weights : scalar, sequence, mapping or Series
+        Positive. An element of more weight stays nearer.
     lower, upper, base, check, time_limit, progress, executor
         As for `maximize`.
 
@@ -124,67 +174,11 @@ def project(
     >>> pm.project(f, {"a": 2, "b": 2}).values
     {'a': 1.5, 'b': 1.5}
     """
-    target = require_function(f)._ground.vector(y, "y")
+    ground = require_function(f)._ground
+    target, pull = ground.vector(y, "y"), ground.vector(weights, "weights")
+    for i in np.flatnonzero(pull <= 0):
+        raise ValueError(f"weights[{f.ground[i]!r}] is {pull[i]:g}. Give a positive weight.")
     with running(time_limit, progress, executor):
-        program = read_program(f, 0, lower, upper, base, check)
-        if np.isfinite([program.lower, program.upper]).any():
-            _require_a_point(program)
-        return _nearest(program, program.sign * target, np.ones(len(target)))
-
-
-def _require_a_point(program: Program) -> None:
-    try:
-        forgiving(split, program)
-    except TimeLimitError as error:
-        error.upper_bound = np.inf  # That was a bound for another objective.
-        raise
-
-
-def _nearest(program: Program, target: Floats, weights: Floats) -> Point:
-    """Minimise ``sum((x - target)**2 / weights)``.
-
-    Each piece is filled to the one level that uses up its value. If some set then holds too much,
-    the optimum has that set tight at a lower level, so the piece splits there.
-    """
-    run, chain = current_run(), chain_of(program.f)
-    point = np.clip(target, program.lower, program.upper)
-    unsettled = np.ones(chain.count, dtype=bool)
-    if not program.base and len(point):  # Only those that hold too much at level 0 have to move.
-        inside = chain.minimise(np.arange(len(point)), point)
-        chain, _, unsettled = chain.divided(np.flatnonzero(inside))
-    while len(members := np.flatnonzero(unsettled[chain.piece])):
-        run.tick()
-        run.report(1 - len(members) / len(point))
-        piece, bounds = chain.piece[members], (program.lower[members], program.upper[members])
-        steps = np.where(unsettled, chain.steps(), 0.0)
-        point[members] = _fill(piece, steps, target[members], weights[members], *bounds)
-        members = members[chain.sizes()[piece] > 1]
-        if len(members) == 0:
-            break
-        chain, parent, _ = chain.divided(members[chain.minimise(members, point[members])])
-        unsettled = np.bincount(parent)[parent] == 2
-    return Point(program.sign * point + 0.0, run.oracle_calls, program.f._ground)
-
-
-def _fill(
-    piece: Ints, steps: Floats, target: Floats, weights: Floats, lower: Floats, upper: Floats
-) -> Floats:
-    """Return ``clip(target + level * weights)``, with levels at which each piece sums to its step.
-
-    Whichever side the bounds are broken on more, those elements are at their bounds for good.
-    """
-    point, free = np.zeros(len(piece)), np.ones(len(piece), dtype=bool)
-
-    def per_piece(values: Floats) -> Floats:
-        return totals(piece, values, len(steps))[piece]
-
-    while free.any():
-        point[free] = target[free]
-        share = np.divide(weights, per_piece(weights * free), where=free, out=np.zeros(len(free)))
-        for _ in range(2):  # The second pass takes up what a distant target lost to rounding.
-            point += share * (steps[piece] - per_piece(point))
-        clipped = np.clip(point, lower, upper)
-        moved, net = clipped - point, per_piece(clipped - point)
-        point = clipped
-        free &= (net != 0) & (np.sign(moved) != np.sign(net))
-    return point
+        program = read_region(f, lower, upper, base, False, check)
+        distance = Squares(program.sign * target, 1 / pull)
+        return Point._of(*solve(replace(program, objective=distance)))

@@ -1,46 +1,25 @@
-"""The answer to a linear program over a region."""
+"""The answer of `maximize` and `minimize`."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from polymodel._run import current_run, running
-from polymodel._text import table
+from polymodel._inputs import Ground
+from polymodel._precision import PROMISED
+from polymodel._run import current_run
+from polymodel._text import frame, table
 from polymodel._types import Floats, Ints, Label
-from polymodel.algorithms._certificate import certify
-from polymodel.algorithms._mixture import mixture
-from polymodel.algorithms._program import Grouping, Program
-from polymodel.errors import PolymodelError
+from polymodel.algorithms._allocation import ROWS, Allocation, Group
+from polymodel.algorithms._certificate import reject
+from polymodel.algorithms._program import Partition, Program
 
-_ROWS = 20
-
-
-@dataclass(frozen=True)
-class Group:
-    """Elements that share one priority.
-
-    Attributes
-    ----------
-    lead : hashable
-        The member that takes what the others leave.
-    members : frozenset
-        All members. Those dearer than the lead sit at one bound, and the cheaper at the other.
-
-    Examples
-    --------
-    >>> import polymodel as pm
-    >>> f = pm.Coverage.from_sets({1: "pq", 2: "q"})
-    >>> pm.maximize(f, c=[2, 1], lower={2: 1}).groups
-    [Group(lead=1, members=frozenset({1, 2}))]
-    """
-
-    lead: Label
-    members: frozenset[Label]
+__all__ = ["Group", "Solution"]  # Pickles of format 1 look for Group here.
 
 
 @dataclass(eq=False, repr=False)
-class Solution:
+class Solution(Allocation):
     """An optimum, with its groups and prices. `maximize` and `minimize` return one.
 
     Attributes
@@ -66,112 +45,47 @@ class Solution:
     x: Floats
     oracle_calls: int
     _program: Program = field(kw_only=True)
-    _grouping: Grouping = field(kw_only=True)
+    _grouping: Partition = field(kw_only=True)
     _sense: float = field(kw_only=True)  # 1 for a maximum, -1 for a minimum
 
     @classmethod
-    def _of(cls, program: Program, grouping: Grouping, sense: float) -> "Solution":
-        objective = sense * float((program.cost * grouping.point).sum()) + 0.0
-        x, calls = program.sign * grouping.point + 0.0, current_run().oracle_calls
-        return cls(objective, x, calls, _program=program, _grouping=grouping, _sense=sense)
-
-    @cached_property
-    def values(self) -> dict[Label, float]:
-        """The optimum by label."""
-        return self._program.f._ground.by_label(self.x)
-
-    @cached_property
-    def groups(self) -> list[Group]:
-        """The groups, highest priority first. Each prefix of them is a tight set.
-
-        Without ``base``, an element that sits at a bound may be in no group.
-        """
-        ground, ends = self._program.f._ground, self._ends.tolist()
-        labels, leads = ground.pick(self._order), ground.pick(self._grouping.leads)
-        spans = zip(leads, [0, *ends], ends, strict=False)
-        return [Group(lead, frozenset(labels[start:end])) for lead, start, end in spans]
+    def _of(cls, program: Program, partition: Partition, sense: float) -> "Solution":
+        objective = sense * float(program.worth(partition.point).sum()) + 0.0
+        x, calls = program.sign * partition.point + 0.0, current_run().oracle_calls
+        return cls(objective, x, calls, _program=program, _grouping=partition, _sense=sense)
 
     @cached_property
     def lower_prices(self) -> dict[Label, float]:
         """By label, d(objective)/d(lower bound), or a subgradient at a kink."""
-        return self._program.f._ground.by_label(self._lower_prices)
+        return self._ground.by_label(self._lower_prices)
 
     @cached_property
     def upper_prices(self) -> dict[Label, float]:
         """By label, d(objective)/d(upper bound), or a subgradient at a kink."""
-        return self._program.f._ground.by_label(self._upper_prices)
+        return self._ground.by_label(self._upper_prices)
 
-    def verify(self) -> None:
-        """Check feasibility and the dual certificate afresh.
-
-        Raises
-        ------
-        PolymodelError
-            Naming the first condition that fails.
-
-        Examples
-        --------
-        >>> import polymodel as pm
-        >>> pm.maximize(pm.GaussianMAC([1, 2, 4]), c=[3, 2, 1], lower=0.4).verify()
-        """
-        program, ground = self._program, self._program.f._ground
-        x = ground.vector(self.x, "x")
-        if self.values != ground.by_label(x):
-            raise PolymodelError("The solution is wrong: values and x differ.")
-        group = np.full(len(ground), len(self.groups))
-        for number, each in enumerate(self.groups):
-            group[ground.positions(each.members, "A group")] = number
-        leads = ground.positions((each.lead for each in self.groups), "The leads")
-        prices = [ground.vector(p, "The prices") for p in (self.lower_prices, self.upper_prices)]
-        below, above = (self._scale * p for p in prices[:: int(program.sign)])
-        with running():
-            certify(
-                program, program.sign * x, self._sense * self.objective, group, leads, below, above
-            )
-
-    def mixture(self) -> list[tuple[float, tuple[Label, ...]]]:
-        """Write `x` as an average of at most n greedy vertices.
-
-        Returns
-        -------
-        list of (probability, order)
-            The likeliest first. Each order lists all labels, highest priority first.
-
-        Raises
-        ------
-        ValueError
-            If ``x(E) < f(E)``, since every greedy vertex has ``x(E) = f(E)``.
+    def to_frame(self) -> Any:
+        """Return the printed table, whole, as a pandas DataFrame indexed by label.
 
         Examples
         --------
         >>> import polymodel as pm
         >>> f = pm.Coverage.from_sets({"a": "pq", "b": "qr"})
-        >>> pm.maximize(f, c={"a": 3, "b": 1}, lower={"b": 1.25}).mixture()
-        [(0.75, ('a', 'b')), (0.25, ('b', 'a'))]
+        >>> pm.maximize(f, c=[3, 1], lower=1.5).to_frame().loc["b", "at"]  # doctest: +SKIP
+        'lower bound'
         """
-        with running():
-            parts = mixture(self._program.f, self._grouping.point, self._grouping.group())
-        pick = self._program.f._ground.pick
-        return [(p, tuple(pick(order))) for p, order in sorted(parts, key=lambda part: -part[0])]
+        columns = self._columns(self._order)
+        result = frame("element", columns.pop("element"), columns)
+        return result.astype({"group": "Int64", "value": float, "price": float})
 
     def __repr__(self) -> str:
         return f"<Solution: {self._headline}>"
 
     def __str__(self) -> str:
-        program, group = self._program, self._grouping.group()
-        price, point = self._lower_prices + self._upper_prices, self._grouping.point
-        rows = []
-        for i in self._order[:_ROWS].tolist():
-            grouped = group[i] < len(self._ends)
-            floor = point[i] == program.lower[i] and not self._margins[i] > 0
-            at = "lower bound" if floor == (program.sign > 0) else "upper bound"
-            lead = grouped and self._grouping.leads[group[i]] == i
-            cells = ("lead", None) if lead else (at, price[i])
-            rows.append(
-                (group[i] + 1 if grouped else None, str(program.f.ground[i]), self.x[i], *cells)
-            )
-        heads = "group", "element", "value", "at", "price"
-        return f"{self._headline}\n{table(heads, rows, total=len(self.x))}"
+        columns = self._columns(self._order[:ROWS])
+        columns["element"] = list(map(str, columns["element"]))
+        rows = list(zip(*columns.values(), strict=True))
+        return f"{self._headline}\n{table(list(columns), rows, total=len(self.x))}"
 
     @property
     def _headline(self) -> str:
@@ -181,7 +95,44 @@ class Solution:
             f"in {m:,} group{'s' * (m != 1)}"
         )
 
+    def _columns(self, shown: Ints) -> dict[str, list[Any]]:
+        program, point, group = self._program, self._grouping.point, self._grouping.group()
+        floor = (point == program.lower) & ~(self._margins > 0)
+        at = np.where(floor == (program.sign > 0), "lower bound", "upper bound").astype(object)
+        price = (self._lower_prices + self._upper_prices).astype(object)
+        if program.objective is None:
+            at[self._grouping.leads], price[self._grouping.leads] = "lead", None
+        else:
+            between = (program.lower < point) & (point < program.upper)
+            at[between] = price[between] = None
+        return {
+            "group": [g + 1 if g < len(self._ends) else None for g in group[shown].tolist()],
+            "element": self._ground.pick(shown),
+            "value": self.x[shown].tolist(),
+            "at": at[shown].tolist(),
+            "price": price[shown].tolist(),
+        }
+
+    def _solved(self, purpose: str) -> tuple[Program, Partition]:
+        return self._program, self._grouping
+
+    def _claimed_prices(self) -> Floats:
+        """Return the prices as the user sees them, once the objective is found to match x."""
+        program, ground = self._program, self._ground
+        point = program.sign * np.asarray(self.x)
+        if program.objective is not None:  # It may have no value beyond the bounds.
+            point = np.clip(point, program.lower, program.upper)
+        terms = program.worth(point)
+        if not abs(self._sense * self.objective - terms.sum()) <= PROMISED * np.abs(terms).sum():
+            reject("the objective is not that of x")
+        claims = (self.lower_prices, self.upper_prices)[:: int(program.sign)]
+        return self._scale * np.array([ground.vector(p, "The prices", none=0.0) for p in claims])
+
     # The same facts as arrays, for the layers above.
+
+    @property
+    def _ground(self) -> Ground:  # type: ignore[override]
+        return self._program.f._ground
 
     @property
     def _order(self) -> Ints:
@@ -196,14 +147,28 @@ class Solution:
         """The factor between a price in the program and the same price for the user."""
         return self._sense * self._program.sign
 
+    @property
+    def _gradient(self) -> Floats:
+        """Linear costs for which x is optimal with the same groups and prices."""
+        if self._program.objective is None:
+            return self._scale * self._program.cost + 0.0
+        level = self._grouping.level()
+        with np.errstate(invalid="ignore"):
+            gradient = self._margins - level
+        return self._scale * np.where(np.isnan(gradient), -level, gradient) + 0.0
+
     @cached_property
     def _margins(self) -> Floats:
-        return self._program.margins(self._grouping.leads, self._grouping.group())
+        return self._program.bound_prices(self._grouping)
 
     @property
     def _lower_prices(self) -> Floats:
-        return self._scale * self._margins * (self._program.sign * self._margins < 0) + 0.0
+        return (
+            self._scale * np.where(self._program.sign * self._margins < 0, self._margins, 0) + 0.0
+        )
 
     @property
     def _upper_prices(self) -> Floats:
-        return self._scale * self._margins * (self._program.sign * self._margins > 0) + 0.0
+        return (
+            self._scale * np.where(self._program.sign * self._margins > 0, self._margins, 0) + 0.0
+        )

@@ -8,10 +8,11 @@ lists the weight of every prefix in every piece, the caller applies the function
 import math
 from typing import Any, NamedTuple
 
+from polymodel._precision import ARITHMETIC
 from polymodel.kernels._compile import kernel
 
-#: The relative error of a value of the function.
-ROUNDING = 2.0**-47
+#: The relative error of a value of the function: that of its sum, and that of its formula.
+ROUNDING = 2 * ARITHMETIC
 #: Values of `Offers.kind`. A lone floor belongs to an element that has no ceiling.
 FLOOR, CEILING, LONE_FLOOR = 0, 1, 2
 

@@ -47,7 +47,7 @@ class Prices(ABC):
 
 @dataclass(eq=False)
 class Jumps(Prices):
-    """At level k, the prices are `upper` up to rank k, and `lower` beyond. Ranks may tie.
+    """At level k, the prices are `upper` up to rank k, and `lower` beyond. Ranks are distinct.
 
     Levels start at -1, and an element that has not joined before `never` has that entry. Each piece
     bisects the ranks of its own members, so there are at most log n rounds.

@@ -24,7 +24,7 @@ class SortingChain(Chain):
     def __init__(self, f: SetFunction) -> None:
         super().__init__(f)
         assert isinstance(f._structure, OfSum)
-        self._structure, self._cancelled = f._structure, f._cancelled
+        self._structure = f._structure
 
     def minimise(self, members: Ints, price: Floats) -> Bools:
         """Scan once, as a step at which exactly the elements forced in have reached a ceiling."""
@@ -52,7 +52,7 @@ class SortingChain(Chain):
 
     def entries(self, prices: Prices) -> tuple[NDArray[Any], Chain]:
         """Sort floors and ceilings together once, and keep them sorted through every level."""
-        if not isinstance(prices, Jumps) or np.bincount(prices.rank, minlength=1).max() > 1:
+        if not isinstance(prices, Jumps):
             return super().entries(prices)
         lower, upper, rank, never = prices.lower, prices.upper, prices.rank, prices.never
         run, n, capped = current_run(), len(rank), np.flatnonzero(upper < math.inf)
@@ -84,7 +84,7 @@ class SortingChain(Chain):
     ) -> Offers:
         """Sort offers, each less the rounding in it, so that a tie leaves an element out."""
         weight, linear = self._structure.weights[members], self._structure.linear[members]
-        price = price - linear - ROUNDING * (np.abs(price) + self._cancelled[members])
+        price = price - linear - ROUNDING * (np.abs(price) + np.abs(linear))
         ratio = np.where(price > 0, math.inf, -math.inf)
         with np.errstate(over="ignore"):
             order = np.argsort(-np.divide(price, weight, out=ratio, where=weight > 0))

@@ -30,8 +30,10 @@ def test_project_solves_the_quadratic_program(name, rng):
         with pytest.raises(pm.InfeasibleError):
             pm.project(f, y, lower, upper, base)
     else:
-        x = pm.project(f, y, lower, upper, base).x
-        assert_nearest(x, y, 1, table, lower, upper, base, f.supermodular)
+        weights = rng.integers(1, 4, n) if rng.integers(2) else 1
+        point = pm.project(f, y, lower, upper, base, weights=weights)
+        assert_nearest(point.x, y, 1 / weights, table, lower, upper, base, f.supermodular)
+        point.verify()
 
 
 @pytest.mark.parametrize("name", FAMILIES)
@@ -59,5 +61,8 @@ def test_agrees_with_a_generic_quadratic_solver(name):
 
 
 def test_weights_must_be_positive():
+    f = pm.Modular({"a": 1, "b": 1})
+    with pytest.raises(ValueError, match=r"weights\['b'\] is -1"):
+        pm.fair_share(f, {"a": 1, "b": -1})
     with pytest.raises(ValueError, match=r"weights\['b'\] is 0"):
-        pm.fair_share(pm.Modular({"a": 1, "b": 1}), {"a": 1, "b": 0})
+        pm.project(f, 0, weights={"a": 1, "b": 0})

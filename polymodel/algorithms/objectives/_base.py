@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polymodel._precision import EPSILON
+from polymodel._precision import ARITHMETIC, EPSILON
 from polymodel._run import current_run
 from polymodel._types import Bools, Floats
 from polymodel.algorithms.objectives._bracket import Bracket
@@ -51,6 +51,18 @@ class Objective(ABC):
     def line(self, free: Bools) -> Line | None:
         """Return the points at which the `free` entries have equal slopes, if they form a line."""
         return None
+
+    def require_convex(self, low: Floats, high: Floats) -> None:  # noqa: B027
+        """Test, between finite bounds, whatever is convex only on the user's word."""
+
+    def differences(self, x: Floats, y: Floats) -> Floats:
+        """Return the slopes of the chords from x to a larger y."""
+        with np.errstate(all="ignore"):
+            least, most, (a, b) = self.slopes(x)[1], self.slopes(y)[0], map(self.values, (x, y))
+            chord, mean = (b - a) / (y - x), (least + most) / 2
+            # Where the values are too large to tell the two apart, the slopes have more digits.
+            lost = np.abs(chord - mean) * (y - x) <= ARITHMETIC * (np.abs(a) + np.abs(b))
+            return np.where(lost & np.isfinite(mean), mean, np.fmin(np.fmax(chord, least), most))
 
     def inverse(self, slope: Floats, low: Floats, high: Floats) -> Floats:
         """Minimise ``values(x) - slope * x`` between finite bounds within the domain."""
