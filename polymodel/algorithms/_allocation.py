@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from polymodel._inputs import Ground
 from polymodel._run import running
 from polymodel._types import Floats, Label
 from polymodel.algorithms._certificate import certify, reject
+from polymodel.algorithms._flows import flows
 from polymodel.algorithms._mixture import mixture
 from polymodel.algorithms._program import Partition, Program
 
@@ -119,6 +121,37 @@ class Allocation(ABC):
             parts = mixture(program.f, partition.point, partition.group())
         pick = self._ground.pick
         return [(p, tuple(pick(order))) for p, order in sorted(parts, key=lambda part: -part[0])]
+
+    def flows(self, *, matrix: bool = False) -> Any:
+        """Say who gets what from whom, for a `Coverage`, a `GraphCut` or a `NetworkFlow`.
+
+        Parameters
+        ----------
+        matrix : bool
+            Return a SciPy sparse array, shaped like a matrix input.
+
+        Returns
+        -------
+        dict or scipy.sparse.csr_array
+            What each element draws from each item, by ``(element, item)``, or what each edge
+            carries, by ``(u, v)`` in the direction of the flow. Zeros are left out. Each element's
+            net outflow is its `x`, or more where no flow can do that.
+
+        Raises
+        ------
+        ValueError
+            For a function that has no flows.
+
+        Examples
+        --------
+        >>> import polymodel as pm
+        >>> f = pm.Coverage.from_sets({"a": "pq", "b": "q"})
+        >>> pm.fair_share(f).flows()
+        {('a', 'p'): 1.0, ('b', 'q'): 1.0}
+        """
+        program, _ = self._solved("flows()")
+        with running():
+            return flows(program.f if program.sign > 0 else -program.f, self.x, matrix)
 
     def _claimed_prices(self) -> Floats:
         """Return the prices of the program's lower bounds, and those of its upper ones."""

@@ -58,7 +58,7 @@ def certify(
     else:
         forbid((margins < 0) & ~low | (margins > 0) & ~high, "{} are out of priority order")
 
-    chain, crumb = chain_of(program.f).arranged(group), 2 * program.floor_error()
+    chain, crumb = chain_of(program.f).arranged(group), 2 * program.bound_error()
     excess, allowed = _overdraft(chain, point, crumb)
     forbid(~(np.abs(excess) <= allowed)[group] & (group < len(leads)), "{} do not use up f")
     for forced in (-np.inf, np.inf):  # Sets without the lead and with it: two easy searches.
@@ -97,7 +97,7 @@ def confirm(
         return
     order, ends = np.argsort(group, kind="stable"), np.cumsum(np.bincount(group)[:count])
     measure = program.f._measure(order[: ends[-1]], np.append(0, ends))
-    allowed = _allowed(measure, terms, 2 * program.floor_error())
+    allowed = _allowed(measure, terms, 2 * program.bound_error())
     for i in np.flatnonzero(np.abs(excess) > (allowed if tight else np.cumsum(allowed))):
         labels = program.f._ground.pick(np.flatnonzero(group == i if tight else group <= i))
         raise PrecisionError(

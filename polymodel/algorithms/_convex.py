@@ -31,7 +31,7 @@ class Tiers(NamedTuple):
     """The points that are best for the costs: those on which a chain of sets is tight."""
 
     chain: Chain
-    #: The tier that shares out each element's piece. It is `number` if that piece need not be tight.
+    #: The tier that shares out each element's piece, or `number` if it need not be tight.
     entry: Ints
     tier: Ints  #: each element's own, from 0
     number: int

@@ -8,7 +8,7 @@ import numpy as np
 
 from polymodel._arrays import stable_order
 from polymodel._inputs import show
-from polymodel._precision import ARITHMETIC, exceeds, whole
+from polymodel._precision import ARITHMETIC, exceeds, rounding, whole
 from polymodel._text import rounded_up
 from polymodel._types import Floats, Ints
 from polymodel.algorithms.objectives._base import Objective
@@ -108,16 +108,24 @@ class Program:
             above = np.where((point >= self.upper) & (level > right), level - right, 0.0)
             return np.where((point <= self.lower) & (level < left), level - left, above)
 
-    def floor_error(self) -> float:
-        """Return how far off the floors may be, even those near 0, if they were worked out from f.
+    def numbers(self) -> Floats:
+        """Return some of the numbers that the values of f are sums of."""
+        network = self.f._network
+        return self.f._gains(np.arange(len(self.cost))) if network is None else network.numbers
 
-        Such a floor is a difference of two values of f, and those are sums of floors. Floors that
-        are all whole are exact, and a whole negative one may just stand for "no limit".
+    def bound_error(self) -> float:
+        """Return how far off the bounds may be, even those near 0, if they were worked out from f.
+
+        Such a bound is a difference of two values of f, which are sums of floors. Or it is nothing
+        but the rounding that such a difference leaves in place of 0. Whole bounds are exact, and a
+        whole negative floor may just stand for "no limit".
         """
-        inexact = ~whole(self.lower)
-        if not inexact.any():
+        sizes = np.abs(np.append(self.lower, self.upper))
+        if len(sizes := sizes[~whole(sizes)]) == 0:
             return 0.0
-        return ARITHMETIC * float(np.abs(self.lower[inexact | (self.lower > 0)]).sum())
+        floors = np.abs(self.lower[~whole(self.lower) | (self.lower > 0)])
+        residues = sizes[sizes <= rounding(self.numbers()).max(initial=0.0)]
+        return float(ARITHMETIC * floors.sum() + residues.sum())
 
     def require_ordered_bounds(self) -> None:
         """Refuse an element whose lower bound is above its upper one by more than rounding."""

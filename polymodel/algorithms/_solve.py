@@ -96,8 +96,12 @@ def _forgiving(method: Callable[[Program], Found], program: Program) -> Found:
         floors = program.lower[subset]
         measure = program.f._measure(subset, np.array([0, len(subset)]))
         allowed = measure.errors()[0] + rounding(floors, CALCULATION).sum()
-        allowed += 0.0 if whole(floors).all() else program.floor_error()
+        allowed += 0.0 if whole(floors).all() else program.bound_error()
         if error.excess > allowed:
+            if error.excess <= measure.errors(at_worst=True)[0] and program.f._structure is None:
+                error.args = (
+                    f"{error} If f is an Oracle that is off by that much, give it noise=.",
+                )
             raise
         lower = program.lower.copy()
         lower[subset] -= 2 * error.excess
@@ -174,9 +178,7 @@ def _whole_point(program: Program, partition: Partition) -> Floats:
 
 def _far(program: Program) -> float:
     """Return a whole number beyond the bounds, and beyond the vertices of most functions."""
-    network = program.f._network
-    own = program.f._gains(np.arange(len(program.cost))) if network is None else network.numbers
-    sizes = np.abs(np.concatenate([own, program.lower, program.upper]))
+    sizes = np.abs(np.concatenate([program.numbers(), program.lower, program.upper]))
     far = 2 * float(sizes[sizes < math.inf].sum()) or 1.0
     return float(np.ceil(far)) if program.integer else far
 

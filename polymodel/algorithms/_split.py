@@ -78,7 +78,7 @@ def require_ceilings(program: Program, order: Ints, start: int) -> float:
     due, ceilings = float(measure.values[1]), program.upper[order[start:]]
     error = rounding(ceilings, CALCULATION).sum() + measure.errors()[1]
     if not whole(ceilings).all():  # They may be differences of values of f.
-        error += CALCULATION * np.abs(measure.values).sum() + program.floor_error()
+        error += CALCULATION * np.abs(measure.values).sum() + program.bound_error()
     if due - ceilings.sum() > error:
         program.refuse(order[start:], due, by_lower=False)
     return due
