@@ -16,12 +16,14 @@ from polymodel.routing.analysis._parts import Part, combine, join, split
 from polymodel.routing.analysis._subset_rows import find_regions
 from polymodel.routing.analysis._terms import separate
 from polymodel.routing.analysis._validate import validate
+from polymodel.routing.analysis.network._proof import explained
 from polymodel.routing.highs._linear import rounded
 from polymodel.routing.highs._session import Highs
 from polymodel.routing.routes._choose import Choice, choose, explain, obstacle
 from polymodel.routing.routes._farkas import certified, find_ray
 from polymodel.routing.routes._general import by_general
 from polymodel.routing.routes._grouping import by_grouping
+from polymodel.routing.routes.network._search import Search, search
 
 _SLOWEST_FIRST: tuple[Route, ...] = ("generation", "compact", "explicit", "grouping")
 #: The routes for a part with no region, tried in turn. One that does not apply returns None, and
@@ -62,12 +64,14 @@ def solve(
         if not (forced == "generic" or (forced == "compact" and problem.regions)):
             reduction = reduction.apply(find_regions)
         reduced, invert = reduction.apply(fold_bounds).apply(separate)
-        result = _Job(reduced, forced, highs).run(check)
+        job = _Job(reduced, forced, highs)
+        result = job.run(check)
         proving = ray and result.status == "infeasible" and not problem.integer.any()
-        if proving and not conflict(reduced):
+        if proving and result.row_duals is None and not conflict(reduced):
             result = find_ray(reduced, result, lambda p: _Job(p, None, highs.quiet()).run(False))
         result = invert(result)
         if result.status == "infeasible":
+            result = explained(problem, result) if job.search.solved else result
             result = certified(problem, result if proving else replace(result, row_duals=None))
     highs.say(f"polymodel: {result.status} by the {result.route} route. {result.reason}")
     if result.message:
@@ -84,7 +88,7 @@ class _Job:
                 f"The generic route is for models with no region, and this has "
                 f"{problem.regions[0].name}. Leave the route out, or ask for 'explicit'."
             )
-        if forced not in (None, "generic") and not problem.regions:
+        if forced not in (None, "generic", "grouping") and not problem.regions:
             raise ValueError(
                 f"The {forced} route needs a region, and this model has none. Leave the route out."
             )
@@ -93,6 +97,7 @@ class _Job:
         self.results: list[tuple[Part, Result]] = []
         self.grouped: list[Part] = []
         self.others: list[Part] = []
+        self.search = Search([], None)
         for part in split(problem):
             regions = part.problem.regions
             if not regions:
@@ -139,6 +144,8 @@ class _Job:
             current_run().tick()
             if (result := self._group(part)).status == "infeasible":
                 return result
+        if self.forced in (None, "grouping") and (proof := self._find_networks()):
+            return proof
         # Integer parts go as one, so that a time limit can leave a point for all of them.
         parts = [part for part in self.others if not part.problem.integer.any()]
         if integer := [part for part in self.others if part.problem.integer.any()]:
@@ -149,6 +156,18 @@ class _Job:
             if result.status == "infeasible":
                 return result
         return combine(self.problem, self.results)
+
+    def _find_networks(self) -> Result | None:
+        """Solve the networks among the rows that no region touches. Return an infeasible result."""
+        plain = [part for part in self.others if not part.regions and len(part.rows)]
+        if plain:
+            self.search = search(plain[0], self.highs, self.forced == "grouping")
+            self.others.remove(plain[0])
+            self.others += filter(None, [self.search.rest])
+            self.results += self.search.solved
+        if self.forced and not self.problem.regions:
+            self.search.require_network()
+        return self.search.proof(self.problem)
 
     def _group(self, part: Part) -> Result:
         """Solve a part by grouping, or divert it if the answer does not stand for its integers."""
@@ -195,11 +214,13 @@ class _Job:
         if routes:
             k = routes.index(route)
             reason = explain(problem.regions[k], self.choices[k], len(routes), columns, cuts)
-        elif self.results and (own := self.results[0][1]).reason:
+        elif self.results and (own := self.results[-1][1]).reason:
             route, reason = own.route, own.reason
         else:
-            asked = "The generic route was asked for" if self.forced else "The model has no region"
+            asked = "The model has no region"
+            asked = "The generic route was asked for" if self.forced == "generic" else asked
             reason = f"{asked}, so it went straight to HiGHS."
+        route, reason = self.search.told(route, reason, bool(routes))
         solved = {p.regions[0]: r.solutions[0] for p, r in self.results if r.solutions}
         optimal, x = verdict.status == "optimal", verdict.x
         return replace(

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from polymodel._types import Floats, Ints
+from polymodel._types import Bools, Floats, Ints
 from polymodel.routing._problem import STOPPED, Problem, Result, Term, canonical
 
 
@@ -24,16 +24,9 @@ def split(problem: Problem) -> list[Part]:
     """Return the connected pieces that hold a region, the rest, and the lone columns with terms."""
     height, width = problem.matrix.shape
     count = len(problem.regions)
-    touched = [region.matrix.indices for region in problem.regions]
-    indices = np.concatenate([problem.matrix.indices, *touched])
-    lengths = np.concatenate(
-        [np.zeros(width + 1), np.diff(problem.matrix.indptr), [*map(len, touched)]]
-    )
-    nodes = width + height + count
-    graph = csr_array(
-        (np.ones(len(indices)), indices, lengths.cumsum().astype(int)), (nodes, nodes)
-    )
-    piece = connected_components(graph, directed=False)[1]
+    if height + width and not (count or problem.terms):
+        return [Part(replace(problem, constant=0.0), np.arange(width), np.arange(height), [])]
+    piece, nodes = pieces(problem), width + height + count
     with_region = np.unique(piece[width + height :])
     number = np.full(nodes, len(with_region))
     number[with_region] = np.arange(len(with_region))
@@ -48,6 +41,28 @@ def split(problem: Problem) -> list[Part]:
         for columns, rows, regions in members
         if len(columns) + len(rows) + len(regions)
     ]
+
+
+def pieces(problem: Problem) -> Ints:
+    """Return the connected piece of each column, then of each row, and then of each region."""
+    height, width = problem.matrix.shape
+    touched = [region.matrix.indices for region in problem.regions]
+    indices = np.concatenate([problem.matrix.indices, *touched])
+    lengths = np.concatenate(
+        [np.zeros(width + 1), np.diff(problem.matrix.indptr), [*map(len, touched)]]
+    )
+    nodes = width + height + len(touched)
+    graph = csr_array(
+        (np.ones(len(indices)), indices, lengths.cumsum().astype(int)), (nodes, nodes)
+    )
+    return connected_components(graph, directed=False)[1]
+
+
+def cut_out(problem: Problem, chosen: Bools) -> Part:
+    """Return the chosen columns and then rows, which make up whole pieces without a region."""
+    width = len(problem.cost)
+    columns, rows = np.flatnonzero(chosen[:width]), np.flatnonzero(chosen[width:])
+    return _part(problem, columns, rows, [], np.zeros(width, dtype=np.intp))
 
 
 def join(problem: Problem, parts: list[Part]) -> Part:

@@ -1,0 +1,83 @@
+"""Check an answer against the original rows, and put a proof of infeasibility into words.
+
+The check uses nothing that the search found, other than the step in which a quantity can move
+while the integer columns stay whole.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from polymodel._precision import ARITHMETIC, PROMISED, tied
+from polymodel._text import rounded_up
+from polymodel._types import Floats, Ints
+from polymodel.routing._problem import Problem, Result
+from polymodel.routing.analysis.network._system import Answer, System, subgradients
+from polymodel.routing.highs._phase_one import farkas
+
+#: How many names a list in a message holds.
+_NAMED = 3
+
+
+def optimal(system: System, x: Floats, answer: Answer) -> bool:
+    """Tell whether `x` and the answer's duals meet the optimality conditions."""
+    matrix, sizes, width = system.matrix, abs(system.matrix), system.width
+    multipliers, gradient = answer.multipliers, answer.gradient
+    error = PROMISED * np.abs(x) + ARITHMETIC * np.abs(x).max(initial=0.0)
+    values, errors = np.append(x, matrix @ x), np.append(error, sizes @ error)
+    room = np.array([values - system.lower, system.upper - values])
+    priced = np.array([multipliers > 0, multipliers < 0])
+    met = (room <= errors) | (room < answer.unit - errors)
+    if not ((room >= -errors).all() and met[priced].all()):
+        return False
+    columns, rows = multipliers[:width], multipliers[width:]
+    terms = np.abs(gradient) + np.abs(rows) @ sizes
+    slack = PROMISED * terms + ARITHMETIC * terms.max(initial=0.0)
+    left, right = subgradients(system.objective, x, error, answer.unit[:width])
+    slope = columns + rows @ matrix
+    stationary = (slope >= left - slack) & (slope <= right + slack)
+    return bool(stationary.all() and np.isfinite(system.objective.values(x)).all())
+
+
+def explained(problem: Problem, result: Result) -> Result:
+    """Say which constraints conflict, and by how much, if the duals of `result` are such a ray."""
+    if result.row_duals is None:
+        return result
+    if (proof := farkas(problem, problem.sense * result.row_duals)) is None:
+        return result
+    text = _conflict(System.of(replace(problem, terms=())), np.concatenate(proof[::-1]))
+    return replace(result, message=text)
+
+
+def _conflict(system: System, multipliers: Floats) -> str:
+    used = np.flatnonzero(multipliers)
+    multipliers = multipliers[used]
+    amounts = multipliers * np.where(multipliers > 0, system.lower[used], system.upper[used])
+    order = np.argsort(-np.abs(amounts), kind="stable")
+    asking, allowing = order[amounts[order] > 0], order[amounts[order] < 0]
+    unit = abs(multipliers[asking[0]])
+    asked, allowed = amounts[asking].sum() / unit, np.abs(amounts[allowing]).sum() / unit
+    same = tied(np.abs(multipliers[amounts != 0]), unit).all()
+    units = "" if same else f", in the units of {system.name(used[asking[0]])}"
+    return (
+        f"A total of {asked:.12g} is needed for {_listed(system, used[asking])}, but at most "
+        f"{allowed:.12g} is possible under {_listed(system, used[allowing]) or 'the others'}. "
+        f"They miss by {rounded_up(asked - allowed, asked)}{units}."
+    )
+
+
+def _listed(system: System, quantities: Ints) -> str:
+    """Name the first few constraints and the first few bounds, and count the rest."""
+    lists = []
+    rows = quantities >= system.width
+    for one, several, chosen in (
+        ("the constraint", "the constraints", quantities[rows]),
+        ("the bound of", "the bounds of", quantities[~rows]),
+    ):
+        names = [system.name(quantity) for quantity in chosen[:_NAMED].tolist()]
+        names += [f"{len(chosen) - _NAMED:,} more"] * (len(chosen) > _NAMED)
+        if len(names) > 1:
+            lists.append(f"{several} {', '.join(names[:-1])} and {names[-1]}")
+        elif names:
+            lists.append(f"{one} {names[0]}")
+    return ", and ".join(lists)
