@@ -19,6 +19,7 @@ from polymodel.routing.highs._linear import solve_linear, stalled
 from polymodel.routing.highs._scaling import amounts, magnitudes, smallest
 from polymodel.routing.highs._session import Highs
 from polymodel.routing.routes.convex._existence import clearance, raised
+from polymodel.routing.routes.convex._interior import interior_point
 from polymodel.routing.routes.convex._tangents import Tangents
 from polymodel.routing.routes.generation._generate import generate
 
@@ -34,6 +35,8 @@ class Outer:
 
     def __init__(self, problem: Problem, highs: Highs) -> None:
         self.problem, self.highs = problem, highs
+        tolerances = ["primal_feasibility_tolerance", "dual_feasibility_tolerance"]
+        self._exact = highs.quiet().preferring(**dict.fromkeys(tolerances, PROMISED / 4))
         self._columns = self._cuts = 0
         self._best = Result("time_limit")
         gains = [r.function._gains(np.arange(len(r))) for r in problem.regions]
@@ -52,9 +55,7 @@ class Outer:
     def linear(self, problem: Problem, highs: Highs | None = None) -> Result:
         """Solve a problem without terms."""
         current_run().tick()
-        result = (generate if problem.regions else solve_linear)(
-            problem, highs or self.highs.quiet()
-        )
+        result = (generate if problem.regions else solve_linear)(problem, highs or self._exact)
         self._columns += result.columns
         self._cuts += result.cuts
         return result
@@ -66,6 +67,12 @@ class Outer:
         tangents, fixed = Tangents(problem), problem.lower == problem.upper
         if (held := fixed[tangents.column] & tangents.stuck(problem.lower)).any():
             return self._without(problem, tangents.column[held], problem.lower)
+        if not problem.regions and tangents.curved and not fixed.all():
+            proof, near = interior_point(problem, float(self._small(tangents).sum()))
+            if proof is not None:
+                return proof
+            if near is not None:
+                tangents.surround(near, np.geomspace(AGREEMENT, 1 / 4, 4), self._unit)
         gaps: list[float] = []
         stuck, settled = np.zeros(len(tangents.column), dtype=int), None
         for _ in range(_MOST_ROUNDS):
@@ -162,9 +169,9 @@ class Outer:
         if (crossed := problem.lower > problem.upper).any():
             return infinite_at(problem, int(crossed.argmax()), relaxed.x)
         tangents, tried = Tangents(problem), set()
-        tangents.surround(relaxed.x)
+        tangents.surround(relaxed.x, np.array([1 / 16, 1 / 4, 3 / 4]), self._unit)
         for rounds in count(1):
-            found = self._bounded(problem, tangents)
+            found = self._bounded(problem, tangents, self.highs.quiet())
             if found.status == "infeasible" and self._best.x is None:
                 return found
             if found.x is None:

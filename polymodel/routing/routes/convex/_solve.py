@@ -11,11 +11,9 @@ from polymodel.routing.analysis._reformulate import reformulate
 from polymodel.routing.analysis._switches import tighten_switches
 from polymodel.routing.highs._linear import unbounded_if_feasible, without_objective
 from polymodel.routing.highs._session import Highs
+from polymodel.routing.routes.convex._duality import best_responses, reduced_costs
 from polymodel.routing.routes.convex._existence import runaway
 from polymodel.routing.routes.convex._outer import Outer, infinite_at
-
-#: No term is worth following further than this, and its square is still a float.
-_FAR = 2.0**500
 
 
 def by_convex(problem: Problem, highs: Highs, routes: Sequence[Route] = ()) -> Result:
@@ -59,11 +57,11 @@ def _minimisation(problem: Problem) -> Reduction:
 def _one_by_one(problem: Problem) -> Result:
     """Minimise over bounds alone, by finding where each column's slope is 0."""
     objective, lower, upper = problem.separable, problem.lower, problem.upper
-    x = objective.inverse(np.zeros(len(lower)), np.maximum(lower, -_FAR), np.minimum(upper, _FAR))
+    zeros = np.zeros(len(lower))
+    x = best_responses(objective, zeros, lower, upper)
     down, up = np.where(problem.integer, [np.floor(x), np.ceil(x)], x) + 0.0
     x = np.where(objective.values(down) <= objective.values(up), down, up)
     values = objective.values(x)
     if np.isinf(values).any():
         return infinite_at(problem, int(values.argmax()), x)
-    reduced_costs = np.clip(0.0, *objective.slopes(x)) * ((x == lower) | (x == upper))
-    return Result("optimal", x, float(values.sum()), np.zeros(0), reduced_costs)
+    return Result("optimal", x, float(values.sum()), np.zeros(0), reduced_costs(problem, x, zeros))

@@ -23,8 +23,8 @@ from polymodel.routing._problem import Problem, Result
 _FAN = np.array([-1.0, 0.0, 0.25, 0.5, 0.75, 1.0, 2.0])
 #: A new line is at most this many times as steep as the others, or as near to an edge.
 _STRIDE = 64.0
-#: How many lines to keep on each side of z.
-_KEPT = 6
+#: An order of distance spans this many doublings.
+_OCTAVES = 2
 
 
 class Tangents:
@@ -49,6 +49,11 @@ class Tangents:
         self._owner, self._at = np.zeros(0, dtype=np.intp), np.zeros(0)
         self._centre = np.clip(0.0, self._low, self._high)
         self.add(np.array([[-1.0], [0.0], [1.0]]) + self._centre * self._smooth)
+
+    @property
+    def curved(self) -> bool:
+        """Whether any term is more than two lines."""
+        return bool(self._smooth.any())
 
     def arguments(self, x: Floats) -> Floats:
         """Return each term's z. What only rounding keeps from 0 is 0."""
@@ -93,7 +98,7 @@ class Tangents:
         """
         z, price, target = self._read(result)
         value, slope = self._each("value", z), self._each("slope", z)
-        with np.errstate(invalid="ignore"):
+        with np.errstate(invalid="ignore", over="ignore"):
             gap = value - self._each("value", target) - price * (z - target)
             gap = np.where(np.isinf(slope), gap, np.abs((z - target) * (slope - price)))
         size = np.abs(z * price) + np.where(np.isinf(value), 0.0, np.abs(value))
@@ -106,9 +111,9 @@ class Tangents:
         return np.where(np.isfinite(bend) & (self._each("value", 0 * z) == 0), bend, 0.0)
 
     def refine(self, result: Result, which: Bools) -> None:
-        """Add lines for some of the terms, and forget those far from their z."""
+        """Add lines for some of the terms, and thin out those far from their z."""
         z, _, target = self._read(result)
-        self._keep_near(z)
+        self._thin(z)
         near = self._within_reach(z)
         self.add(self._within_reach(near + _FAN[:, None] * (target - near)), which)
         self._centre = np.clip(z, *self._at[self._outermost()])
@@ -118,13 +123,21 @@ class Tangents:
         z = self._within_reach(self.arguments(x))
         self.add(np.array([z - self._step, z]))
 
-    def surround(self, x: Floats) -> None:
-        """Add lines near `x`, which is optimal for the relaxation and so safe at any distance."""
+    def surround(self, x: Floats, distances: Floats, unit: float) -> None:
+        """Start again from lines near a good `x`: at relative `distances`, or at whole steps.
+
+        Where z is near 0, the distances are relative to an amount `unit` of its column.
+        """
         z = self.arguments(x)
-        spacing = np.where(self._step > 0, self._step, np.abs(z) / _KEPT)
-        self.add(z + np.arange(-_KEPT // 2, _KEPT // 2 + 1)[:, None] * spacing)
-        self._keep_near(z)
-        self._centre = self.arguments(x.round())
+        size = np.abs(z) + CALCULATION * np.abs(self.shift) / distances[0]
+        size += unit * np.abs(self.scale) * (self._edge < 0) / _STRIDE
+        steps = np.arange(1, len(distances) + 1)
+        offsets = np.where(self._step > 0, np.outer(steps, self._step), np.outer(distances, size))
+        self.add(np.vstack([z - offsets, z, z + offsets]))
+        near = np.abs(self._at - z[self._owner]) <= 2 * offsets[-1][self._owner]
+        kept = near | ~(self._smooth & (np.bincount(self._owner, near) > 2))[self._owner]
+        self._owner, self._at = self._owner[kept], self._at[kept]
+        self._centre = np.where(self._step > 0, self.arguments(x.round()), z)
 
     def widen(self) -> None:
         """Add lines further out, for a model that is unbounded although the terms are not."""
@@ -174,11 +187,16 @@ class Tangents:
             points, np.minimum(low, first - self._step), np.maximum(high, last + self._step)
         )
 
-    def _keep_near(self, z: Floats) -> None:
-        below = np.bincount(self._owner, self._at < z[self._owner], len(z))
-        rank = np.arange(len(self._at)) - (self._outermost()[0] + below)[self._owner]
-        near = (rank >= -_KEPT) & (rank < _KEPT)
-        self._owner, self._at = self._owner[near], self._at[near]
+    def _thin(self, z: Floats) -> None:
+        """Keep the outermost lines, and on each side of z the nearest of each order of distance."""
+        away = self._at - z[self._owner]
+        order = np.frexp(away)[1] // _OCTAVES
+        alike = (np.diff(self._owner) == 0) & (np.diff(order) == 0) & (away[1:] * away[:-1] > 0)
+        kept = np.ones(len(away), dtype=bool)
+        kept[1:] &= ~(alike & (away[1:] > 0))
+        kept[:-1] &= ~(alike & (away[1:] < 0))
+        kept[self._outermost()] = True
+        self._owner, self._at = self._owner[kept], self._at[kept]
 
     def _outermost(self) -> Ints:
         """Return the positions of each term's first and last lines."""
