@@ -113,6 +113,7 @@ def assert_optimal(problem, result, tolerance=1e-5):
         np.zeros(sum(map(len, rows))),
         constraints=(np.vstack(rows).T, wanted, wanted),
         bounds=Bounds(*np.hstack(ends)),
+        options={"presolve": False},
     )
     assert slopes.status == 0
     linear = replace(problem, cost=gradient, terms=())

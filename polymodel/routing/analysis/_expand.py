@@ -81,7 +81,7 @@ def choose_form(function: SetFunction, name: str, form: Form | Literal["auto"]) 
         raise TooLargeError(
             f"{name} has {size:,} elements, and the explicit form, with a row for each subset, "
             f'stops at {EXPLICIT_AT_MOST}. {way_out} let solver="grouping" choose the route: it '
-            "takes linear models of any size.",
+            "takes linear rows and separable convex objectives, at any size.",
             size,
             EXPLICIT_AT_MOST,
         )

@@ -93,7 +93,7 @@ class _Path:
         room, size = self._room(self.v), np.abs(self.v).mean()
         active = self.z * size > room * self._price
         v = np.select(list(active & (room <= GAP * size)), list(self._bounds), self.v)
-        x = self._as_x(v)
+        x = self._as_x(np.where(np.abs(v) > EPSILON * size, v, np.clip(0.0, *self._bounds)))
         left, right = self.problem.separable.slopes(x)
         x = np.where((left == np.inf) | (right == -np.inf), self._as_x(self.v), x)
         duals = self.y / self._norms
