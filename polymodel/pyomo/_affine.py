@@ -1,4 +1,4 @@
-"""Affine expressions read from Pyomo's trees, and a cache that knows when one must be read again.
+"""Affine expressions, read from Pyomo's trees and stacked into matrices.
 
 What is read depends on an expression's *leaves*: its variables, which may be fixed, its mutable
 parameters, and its named expressions. Nothing else in a Pyomo expression can change.
@@ -6,7 +6,7 @@ parameters, and its named expressions. Nothing else in a Pyomo expression can ch
 
 from collections.abc import Callable, Iterable, Sequence
 from itertools import chain
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 from pyomo.common.errors import InvalidValueError
@@ -19,11 +19,7 @@ from scipy.sparse import csr_array
 
 from polymodel._types import Floats
 
-T = TypeVar("T")
-
 _VARIABLES = (VarData, ScalarVar)
-#: The state of a variable that is not fixed.
-_FREE = "free"
 
 
 class Affine(NamedTuple):
@@ -91,50 +87,6 @@ def leaves(expression: Any) -> list[Any]:
             found[id(node)] = node
         pending.extend(reversed(node.args))
     return list(found.values())
-
-
-def _state(leaf: Any) -> Any:
-    """Return an object that is the same one for as long as the leaf is unchanged."""
-    if type(leaf) is VarData or leaf.is_variable_type():
-        return leaf.value if leaf.fixed else _FREE
-    if leaf.is_named_expression_type():
-        return leaf.expr
-    return leaf(exception=False) if leaf.is_parameter_type() else object()
-
-
-class Cache:
-    """What the last reading made of each expression. A reading is `begin`, `get`s and `end`."""
-
-    def __init__(self) -> None:
-        self._entries: dict[int, tuple[Any, Any, Sequence[Any]]] = {}
-        self._leaves: list[Any] = []
-        self._states: list[Any] = []
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Cache, ()  # Its keys are the ids of these very objects.
-
-    def begin(self) -> None:
-        """Drop what has changed since the last reading."""
-        pairs = zip(self._leaves, self._states, strict=True)
-        if changed := {id(leaf) for leaf, state in pairs if _state(leaf) is not state}:
-            entries = self._entries.items()
-            self._entries = {k: e for k, e in entries if changed.isdisjoint(map(id, e[2]))}
-        self._used: dict[int, tuple[Any, Any, Sequence[Any]]] = {}
-
-    def get(self, source: Any, read: Callable[..., tuple[T, Sequence[Any]]], *arguments: Any) -> T:
-        """Return what `read` makes of `source`. It gives that, and the leaves behind it."""
-        entry = self._entries.get(id(source)) or (source, *read(*arguments))
-        self._used[id(source)] = entry
-        return entry[1]
-
-    def end(self) -> list[Any]:
-        """Keep just what this reading used, and return its free variables in the order met."""
-        self._entries = self._used
-        met = list(chain.from_iterable(entry[2] for entry in self._used.values()))
-        self._leaves = list(dict(zip(map(id, met), met, strict=True)).values())
-        self._states = list(map(_state, self._leaves))
-        pairs = zip(self._leaves, self._states, strict=True)
-        return [leaf for leaf, state in pairs if state is _FREE]
 
 
 def stack(

@@ -17,8 +17,9 @@ from pyomo.repn.util import categorize_valid_components
 
 from polymodel._precision import CALCULATION
 from polymodel._types import Bools, Floats
-from polymodel.pyomo._affine import Affine, Cache, Visitor, leaves, stack, undefined
+from polymodel.pyomo._affine import Affine, Visitor, leaves, undefined
 from polymodel.pyomo._block import Guard, guards
+from polymodel.pyomo._cache import Cache
 from polymodel.pyomo._objective import UnreadableModelError, convex_terms, other_solvers, written
 from polymodel.pyomo._terms import NotSeparableError, Piece, separate
 from polymodel.routing import Problem, Region
@@ -60,10 +61,10 @@ def read(model: BlockData, cache: Cache | None = None) -> Reading:
     rows = [cache.get(c.expr, reader.row, c) for c in constraints]
     expression = 0 if objective is None else objective.expr
     goal, pieces = cache.get(expression, reader.goal, expression, title)
-    variables = cache.end()
-    columns = {id(variable): j for j, variable in enumerate(variables)}
-    matrix, _ = stack([body for body, _, _ in rows], columns, row_name)
-    cost, constant = stack([goal], columns, lambda _: "T" + title[1:])
+    cache.end()
+    variables = cache.variables
+    matrix, _ = cache.stack("rows", [body for body, _, _ in rows], row_name)
+    cost, constant = cache.stack("cost", [goal], lambda _: "T" + title[1:])
     lower, upper, integer = _domains(variables)
     problem = Problem(
         cost=cost.toarray()[0],
@@ -75,11 +76,11 @@ def read(model: BlockData, cache: Cache | None = None) -> Reading:
         matrix=matrix,
         row_lower=np.array([low for _, low, _ in rows], dtype=float),
         row_upper=np.array([high for _, _, high in rows], dtype=float),
-        regions=tuple(_region(g, e, columns) for g, e in zip(regions, elements, strict=True)),
+        regions=tuple(_region(k, g, elements[k], cache) for k, g in enumerate(regions)),
         column_name=lambda j: variables[j].name,
         row_name=row_name,
     )
-    problem = replace(problem, terms=tuple(convex_terms(pieces, problem, columns, title)))
+    problem = replace(problem, terms=tuple(convex_terms(pieces, problem, cache.columns, title)))
     return Reading(model, problem, variables, constraints, regions, objective is not None)
 
 
@@ -163,17 +164,17 @@ def _element_name(guard: Guard, i: int) -> str:
     return f"Element {guard.function.ground[i]!r} of {guard.region_name}"
 
 
-def _region(guard: Guard, elements: list[Affine], columns: dict[int, int]) -> Region:
+def _region(k: int, guard: Guard, elements: list[Affine], cache: Cache) -> Region:
     guard.validate(chain.from_iterable(element.variables for element in elements))
-    matrix, offset = stack(elements, columns, lambda i: _element_name(guard, i))
+    matrix, offset = cache.stack(k, elements, lambda i: _element_name(guard, i))
     lower, upper = guard.side_bounds()
     return Region(guard.region_name, guard.function, matrix, offset, lower, upper, guard.base)
 
 
 def _domains(variables: list[Any]) -> tuple[Floats, Floats, Bools]:
     """Return the variables' lower bounds, upper bounds and integrality."""
-    integer = {}
-    for key, variable in {id(v.domain): v for v in variables}.items():
+    integer, domains = {}, [id(v.domain) for v in variables]
+    for key, variable in dict(zip(domains, variables, strict=True)).items():
         integer[key] = variable.is_integer()
         if not (integer[key] or variable.is_continuous()):
             raise UnreadableModelError(
@@ -184,7 +185,7 @@ def _domains(variables: list[Any]) -> tuple[Floats, Floats, Bools]:
     return (
         _limits([low for low, _ in bounds], -math.inf),
         _limits([high for _, high in bounds], math.inf),
-        np.array([integer[id(v.domain)] for v in variables], dtype=bool),
+        np.array([integer[key] for key in domains], dtype=bool),
     )
 
 

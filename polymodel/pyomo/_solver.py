@@ -9,6 +9,7 @@ from datetime import UTC, datetime
 from typing import Any, TextIO
 
 from pyomo.common.config import Bool, ConfigValue
+from pyomo.common.gc_manager import PauseGC
 from pyomo.common.timing import HierarchicalTimer
 from pyomo.contrib.solver.common.base import Availability, LegacySolverWrapper, SolverBase
 from pyomo.contrib.solver.common.config import BranchAndBoundConfig
@@ -23,6 +24,7 @@ from pyomo.opt import OptSolver
 
 from polymodel import __version__, routing
 from polymodel._run import running
+from polymodel.pyomo._cache import Cache
 from polymodel.pyomo._load import Loader, record
 from polymodel.pyomo._read import Reading, read
 
@@ -36,11 +38,11 @@ _TERMINATION = {
 
 
 def read_and_solve(
-    model: BlockData, time_limit: float | None, **settings: Any
+    model: BlockData, time_limit: float | None, cache: Cache | None = None, **settings: Any
 ) -> tuple[Reading, routing.Result]:
     """Solve a model without changing it. The time limit covers the reading too."""
-    with running(time_limit) as run:
-        reading = read(model)
+    with running(time_limit) as run, PauseGC():  # Each collection would walk the whole model.
+        reading = read(model, cache)
         left = None if time_limit is None else run.remaining
     return reading, routing.solve(reading.problem, time_limit=left, **settings)
 
@@ -55,9 +57,16 @@ def _config() -> BranchAndBoundConfig:
 
 
 class GroupingSolver(SolverBase):
-    """Solve linear models with Polymatroid blocks, by the fastest route that applies."""
+    """Solve models with Polymatroid blocks, by the fastest route that applies.
+
+    One object that solves a model again reads only what has changed.
+    """
 
     CONFIG = _config()
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        self._cache = Cache()
 
     def available(self) -> Availability:
         """Report that the solver is there: it needs no executable and no licence."""
@@ -75,7 +84,7 @@ class GroupingSolver(SolverBase):
         transcript = io.StringIO()
         with _timed(timer, "solve"):
             chosen = _routing_settings(config, transcript)
-            reading, result = read_and_solve(model, config.time_limit, **chosen)
+            reading, result = read_and_solve(model, config.time_limit, self._cache, **chosen)
         record(reading, result)
         results = _results(reading, result)
         outcome = f"The status is '{result.status}'. {result.message}".strip()
@@ -188,5 +197,6 @@ class ClassicGroupingSolver(LegacySolverWrapper, GroupingSolver):
 
 
 SolverFactory.register(
-    "grouping", doc="Linear models over polymatroids, by the grouping algorithm"
+    "grouping",
+    doc="Linear and separable convex models over polymatroids, by the grouping algorithm",
 )(GroupingSolver, ClassicGroupingSolver)
