@@ -45,10 +45,20 @@ def rounding(values: Floats, share: float = ARITHMETIC) -> Floats:
     return share * np.where(whole(size) & ((size <= _EXACT_UP_TO) | np.isinf(size)), 0.0, size)
 
 
+def computed(values: Floats, share: float = ARITHMETIC, exact: bool = True) -> Floats:
+    """Return the error in results of one calculation: none if it is `exact` and all are whole.
+
+    Beside fractions, a whole result proves nothing: 1e15 + 0.001 is whole too.
+    """
+    if exact and whole(values).all():
+        return rounding(values, share)
+    return share * np.abs(np.where(np.isinf(values), 0.0, values))
+
+
 def digits(value: float) -> int:
-    """Count the significant digits that a number shows: none if it is whole, or a sum of money."""
+    """Count the significant digits that a number shows: 0 if it is whole, 1 if it is like money."""
     mantissa = repr(abs(value)).partition("e")[0].replace(".", "").lstrip("0")
-    return 0 if value == round(value, 3) else len(mantissa)
+    return int(not value.is_integer()) if value == round(value, 3) else len(mantissa)
 
 
 def last_digit(values: Floats, shown: int) -> Floats:
@@ -90,13 +100,13 @@ class Steps(NamedTuple):
     def of(cls, values: Floats, errors: Floats | None = None) -> "Steps":
         """Return steps that have no noise, and by default just the rounding of their size."""
         none = np.zeros(len(values) + 1)
-        return cls(values, rounding(values) if errors is None else errors, none, none)
+        return cls(values, computed(values) if errors is None else errors, none, none)
 
     @classmethod
     def between(cls, values: Floats, noise: Floats, doubt: Floats) -> "Steps":
         """Return the steps of a function that gives the value of each set."""
         steps = np.diff(values)
-        return cls(steps, rounding(steps, EPSILON), noise, doubt)
+        return cls(steps, computed(steps, EPSILON, not noise.any()), noise, doubt)
 
     def errors(self, at_worst: bool = False) -> Floats:
         """Return the error of each step: what is known, or `at_worst` what is promised."""
@@ -111,12 +121,14 @@ class Steps(NamedTuple):
     def plus(self, other: "Steps") -> "Steps":
         """Return the steps of a sum of functions. What cancels in it leaves its error behind."""
         with np.errstate(invalid="ignore"):
-            return Steps(*map(np.add, self, other))
+            values, errors, noise, doubt = map(np.add, self, other)
+        errors += computed(values, EPSILON, not errors.any())
+        return Steps(values, errors, noise, doubt)
 
     def times(self, factor: float) -> "Steps":
         """Return the steps of a multiple."""
         values, size = factor * self.values, abs(factor)
-        errors = np.maximum(size * self.rounding, rounding(values))
+        errors = np.maximum(size * self.rounding, computed(values))
         return Steps(values, errors, size * self.noise, size * self.doubt)
 
     def backwards(self) -> "Steps":

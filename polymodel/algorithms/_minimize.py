@@ -10,7 +10,7 @@ import numpy as np
 
 from polymodel._arrays import running_sums
 from polymodel._inputs import show
-from polymodel._precision import CALCULATION, PROMISED, rounding
+from polymodel._precision import CALCULATION, PROMISED, computed, rounding
 from polymodel._run import running
 from polymodel._stored import Kept
 from polymodel._types import Bools, Floats, Ints, Label
@@ -227,7 +227,7 @@ def _minimise(f: SetFunction, price: Floats, largest: bool) -> _Proof:
                 error.upper_bound + whole,
             )
             raise
-        slack = float(rounding(np.array([whole, bound])).sum())
+        slack = float(computed(np.array([whole, bound])).sum())
         return _Proof(~outside, bound + whole - slack, allowance + 2 * slack)
     chain = chain_of(f)
     if isinstance(chain, WolfeChain):

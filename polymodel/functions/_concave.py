@@ -16,7 +16,7 @@ from polymodel._precision import (
     EPSILON,
     PROMISED,
     Steps,
-    rounding,
+    computed,
 )
 from polymodel._types import Floats, Ints, Vector
 from polymodel.functions._base import SetFunction
@@ -73,8 +73,8 @@ class _FunctionOfSum(SetFunction):
         values = self._shape(sums)
         self._require_bend(sums, values)
         # Near a pole, as in a queue at high load, the rounding of the sum itself is what counts.
-        shift = np.abs(self._shape(sums - rounding(sums, 4 * EPSILON)) - values)
-        noise = rounding(values) + shift
+        shift = np.abs(self._shape(sums - computed(sums, 4 * EPSILON)) - values)
+        noise = computed(values) + shift
         return Steps.between(values, noise, noise + PROMISED * np.abs(values))
 
     @cached_property

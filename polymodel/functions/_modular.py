@@ -4,7 +4,7 @@ from functools import cached_property
 
 from polymodel._arrays import between_cuts
 from polymodel._inputs import Ground, labelled
-from polymodel._precision import Steps, rounding
+from polymodel._precision import Steps, computed
 from polymodel._types import Floats, Ints, Vector
 from polymodel.functions._base import SetFunction
 from polymodel.functions._network import Network
@@ -43,7 +43,7 @@ class Modular(SetFunction):
 
     def _measure(self, order: Ints, cuts: Ints) -> Steps:
         gains = self._weights[order]
-        return Steps.of(between_cuts(gains, cuts), between_cuts(rounding(gains), cuts))
+        return Steps.of(between_cuts(gains, cuts), between_cuts(computed(gains), cuts))
 
     @property
     def _linear(self) -> Floats:

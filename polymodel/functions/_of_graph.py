@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from polymodel._arrays import totals
-from polymodel._precision import Steps, rounding
+from polymodel._precision import Steps, computed
 from polymodel._types import Floats, Ints
 from polymodel.functions._base import SetFunction
 from polymodel.functions._flows import Flows, without_labels
@@ -32,8 +32,8 @@ class OfGraph(SetFunction, ABC):
         """Count the rounding of the arcs that a step closes too, since they may cancel the rest."""
         network, level, count = self._structure, self._levels(order, cuts), len(cuts)
         start, end = level[network.tail], level[network.head]
-        crossing = rounding(network.capacity) * (start < end)
-        terms = (start, crossing), (end, crossing), (level, rounding(network.to_sink))
+        crossing = computed(network.capacity) * (start < end)
+        terms = (start, crossing), (end, crossing), (level, computed(network.to_sink))
         errors = np.sum([totals(*term, count + 1)[1:count] for term in terms], axis=0)
         return Steps.of(network.steps(level, count)[1:], errors)
 

@@ -13,13 +13,14 @@ from polymodel._arrays import between_cuts
 from polymodel._inputs import Ground, amounts, floats, number, show
 from polymodel._precision import (
     ALL_DIGITS,
+    ARITHMETIC,
     CALCULATION,
     PROMISED,
     SINGLE,
     Steps,
+    computed,
     digits,
     last_digit,
-    rounding,
 )
 from polymodel._run import current_run
 from polymodel._types import Floats, Ints, Label
@@ -105,7 +106,7 @@ class Oracle(SetFunction):
             return Steps.between(values, *self._errors(values))
         gains = self._gains(order)
         values = self._empty + np.cumsum(np.append(0.0, gains))[cuts]
-        errors = rounding(gains, SINGLE) if self._single_precision else rounding(gains)
+        errors = computed(gains, SINGLE if self._single_precision else ARITHMETIC)
         return Steps(between_cuts(gains, cuts), between_cuts(errors, cuts), *self._errors(values))
 
     def _errors(self, values: Floats) -> tuple[Floats, Floats]:
@@ -115,12 +116,12 @@ class Oracle(SetFunction):
         """
         largest = np.abs(values).max(initial=0.0)
         if self._noise is not None:
-            noise = self._noise + rounding(values)
+            noise = self._noise + computed(values)
             return noise, noise + CALCULATION * largest
         if self._single_precision:
-            return rounding(values, SINGLE), np.full(len(values), 4 * SINGLE * largest)
+            return SINGLE * np.abs(values), np.full(len(values), 4 * SINGLE * largest)
         shown = np.maximum(last_digit(values, self._digits), self._measured * np.abs(values))
-        noise = rounding(values) + shown
+        noise = computed(values, exact=self._digits == 0) + shown
         return noise, np.maximum(noise, PROMISED * largest)
 
     def _gains(self, order: Ints) -> Floats:

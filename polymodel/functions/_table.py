@@ -3,7 +3,7 @@
 import numpy as np
 
 from polymodel._inputs import Ground
-from polymodel._precision import CALCULATION, Steps, rounding
+from polymodel._precision import CALCULATION, Steps, computed
 from polymodel._types import Floats, Ints
 from polymodel.functions._base import SetFunction
 
@@ -24,7 +24,7 @@ class Table(SetFunction):
 
     def _measure(self, order: Ints, cuts: Ints) -> Steps:
         values = self._values[np.cumsum(np.append(0, 1 << order))[cuts]]
-        return Steps.between(values, rounding(values), CALCULATION * np.abs(values))
+        return Steps.between(values, computed(values), CALCULATION * np.abs(values))
 
     def _table(self) -> Floats:
         return self._values

@@ -18,7 +18,7 @@ import math
 import numpy as np
 
 from polymodel._inputs import show
-from polymodel._precision import rounding
+from polymodel._precision import computed, rounding
 from polymodel._run import current_run
 from polymodel._types import Bools, Floats, Ints
 from polymodel.errors import PrecisionError
@@ -132,7 +132,7 @@ class MinimumNorm:
     def _origin(self, stage: Stage) -> tuple[float, float]:
         """Return the value of the elements ahead, from which a stage counts, and its error."""
         terms = np.array([stage.height, -self._paid])
-        return float(terms.sum()), stage.height_error + float(rounding(terms).sum())
+        return float(terms.sum()), stage.height_error + float(computed(terms).sum())
 
     def _decide(self, taken: Bools, dropped: Bools, best: Bools) -> None:
         self._paid += math.fsum(self._price[self._free[taken]])

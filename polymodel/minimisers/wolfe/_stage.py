@@ -9,13 +9,24 @@ from typing import NoReturn
 import numpy as np
 
 from polymodel._inputs import show
-from polymodel._precision import AGREEMENT, CALCULATION, EPSILON, PROMISED, rounding
+from polymodel._precision import (
+    AGREEMENT,
+    CALCULATION,
+    EPSILON,
+    PROMISED,
+    Steps,
+    computed,
+    rounding,
+)
 from polymodel._types import Bools, Floats, Ints
 from polymodel.errors import PrecisionError
 from polymodel.functions._base import SetFunction
 from polymodel.functions._check import compare
 from polymodel.minimisers.wolfe._descent import Descent, Vertex
 from polymodel.minimisers.wolfe._lockstep import Evaluation
+
+#: How many of its first orders a stage keeps, to tell what size of gain matters.
+_SAMPLES = 4
 
 
 class Stage:
@@ -34,11 +45,14 @@ class Stage:
         #: Noise that f did not know of, which a contradiction has shown.
         self._measured = 0.0
         self._descent: Descent | None = None
+        self._samples: list[Steps] = []
 
     def observe(self, found: Evaluation) -> None:
         """Take in the gains along `order`, and keep its best prefix if that beats the best set."""
         steps, order = found.steps, self.order
         self._found, self.height = found, found.height
+        if len(self._samples) < _SAMPLES:
+            self._samples.append(steps)
         self.height_error = found.error + float(steps.noise[0])
         gains, exact = steps.values - self.price[order], steps.rounding + self._price_errors[order]
         errors = np.empty((4, len(order)))
@@ -51,7 +65,7 @@ class Stage:
         self._vertex = Vertex(np.empty(len(order)), errors)
         self._vertex.gains[order] = gains
         self._values = np.cumsum(gains)
-        summed = np.cumsum(exact + rounding(self._values, EPSILON))
+        summed = np.cumsum(exact + computed(self._values, EPSILON, not exact.any()))
         self._errors = summed + steps.noise[0] + steps.noise[1:]
         self._doubts = summed + steps.doubt[0] + steps.doubt[1:]
         i = int((self._values + self._errors).argmin())
@@ -124,10 +138,7 @@ class Stage:
 
     def unresolved(self) -> str:
         """Say why the best set cannot be taken for the minimum, if the stage ends here."""
-        steps = self._found.steps
-        sizes = np.abs(steps.values)
-        sizes = np.sort(sizes[steps.errors() < AGREEMENT * sizes])
-        small = sizes[len(sizes) // 4] if len(sizes) else np.inf
+        small = min(map(_small_gain, [*self._samples, self._found.steps]))
         if self.gap > self.doubt + self._best_doubt + self._measured:
             return (
                 f"is not proved: the search is stuck with a gap of {self.gap:.3g}, where f's error "
@@ -164,6 +175,13 @@ class Stage:
                 _expose(self._f, self._found.before, self._free[order], self._free[members])
             if over > error + self.error:
                 self._measured = max(self._measured, 2 * float(over))
+
+
+def _small_gain(steps: Steps) -> float:
+    """Return a size of gain that is well known, small but not rare, and so must be told apart."""
+    sizes = np.abs(steps.values)
+    sizes = np.sort(sizes[steps.errors() < AGREEMENT * sizes])
+    return float(sizes[len(sizes) // 4]) if len(sizes) else np.inf
 
 
 def _expose(f: SetFunction, before: Ints, order: Ints, subset: Ints) -> NoReturn:
