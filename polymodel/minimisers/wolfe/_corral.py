@@ -55,6 +55,20 @@ class Corral:
             return True
         if not self._append(vertex, order, errors):
             return False
+        self._settle()
+        return self.orders[-1] is order and self._idle <= _PATIENCE
+
+    def stretch(self, factors: Floats) -> None:
+        """Multiply each coordinate by a factor, and find the nearest point again."""
+        vertices, weights = factors * self.vertices.T, self.weights
+        (first, *rest) = zip(vertices, self.orders, self._errors, strict=False)
+        self._start(*first)
+        kept = [True, *(self._append(*each) for each in rest)]
+        self.weights, self._record = weights[kept] / weights[kept].sum(), np.inf
+        self._settle()
+
+    def _settle(self) -> None:
+        """Move towards the nearest point of the affine hull, dropping vertices as they run out."""
         while (target := self._affine_weights()).min() <= 0:
             falling = np.flatnonzero(target <= 0)
             weights, drop = self.weights[falling], (self.weights - target)[falling]
@@ -65,7 +79,6 @@ class Corral:
         norm = float(self.point @ self.point)
         self._idle = 0 if norm < self._record else self._idle + 1
         self._record = min(self._record, norm)
-        return self.orders[-1] is order and self._idle <= _PATIENCE
 
     def _append(self, vertex: Floats, order: Ints, errors: Floats | float) -> bool:
         rest, k = np.append(self._lift, vertex), len(self.weights)

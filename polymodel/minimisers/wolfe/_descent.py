@@ -5,6 +5,9 @@ two or three vertices for each element of the block that it works on. So once a 
 unbeaten for a while, each of its blocks gets a corral of its own, and one pass over f feeds them
 all. Any partition gives a point of the base. A wrong one only costs time, until its levels come out
 in the wrong order and its blocks merge again.
+
+Every weighted norm has its minimum at a point with the same signs. So a block that creeps, as it
+does where the base is thin, stretches the entries that are slow to fall.
 """
 
 from itertools import pairwise
@@ -17,6 +20,9 @@ from polymodel.minimisers.wolfe._corral import Corral
 
 #: The fewest passes that a partition must go unbeaten, and the fewest elements worth dividing.
 _PATIENCE = 16
+#: By what factor the norm must fall in a quarter as many passes as there are elements. If it does
+#: not, entries are stretched by up to the second factor, and by its cube in all.
+_BRISK, _STRETCH = 1.5, 10
 
 
 class Vertex(NamedTuple):
@@ -35,14 +41,21 @@ class Block:
         self.order: Ints = np.arange(len(members))
         self.corral = Corral(gains, self.order, vertex.errors[:, members].sum(axis=1))
         self._stuck = False
+        #: The corral holds the vertices times these factors.
+        self.scale, self._norm = np.ones(len(members)), np.inf
         self._age = self._improved = 0
         self._spread, self._parts, self._source = 0.0, [members], vertex
         self._consider(vertex, tie)
         self.order = np.argsort(gains, kind="stable")
 
+    @property
+    def point(self) -> Floats:
+        """The block's part of the point."""
+        return self.corral.point / self.scale
+
     def settled(self, tie: float) -> bool:
         """Tell whether more work could change the sign of any entry."""
-        point = self.corral.point
+        point = self.point
         return bool(self._stuck or point.min() >= 0 or point.max() < -4 * tie)
 
     def advance(self, vertex: Vertex, tie: float, patience: int) -> "list[Block]":
@@ -52,9 +65,23 @@ class Block:
         if len(self._parts) > 1 and self._age - self._improved > max(patience, self._improved / 4):
             return [Block(part, self._source, tie) for part in self._parts]
         errors = vertex.errors[:, self.members].sum(axis=1)
-        self._stuck = not self.corral.add(vertex.gains[self.members], self.order, errors)
-        self.order = np.argsort(self.corral.point, kind="stable")
+        self._stuck = not self.corral.add(
+            self.scale * vertex.gains[self.members], self.order, errors
+        )
+        if self._age % max(len(self.members) // 4, _PATIENCE) == 0 and self.corral.point.any():
+            self._rescale()
+        self.order = np.argsort(self.scale * self.corral.point, kind="stable")
         return [self]
+
+    def _rescale(self) -> None:
+        """Where the norm falls slowly, give more weight to the entries that keep it up."""
+        sizes = np.abs(self.corral.point)
+        if _BRISK * np.linalg.norm(sizes) > self._norm:
+            factors = 1 + _STRETCH * (sizes / sizes.max()) ** 2
+            factors = np.minimum(factors, _STRETCH**3 / self.scale)
+            self.corral.stretch(factors)
+            self.scale *= factors
+        self._norm = float(np.linalg.norm(self.corral.point))
 
     def _consider(self, vertex: Vertex, tie: float) -> None:
         """Keep the partition along `order` if it spreads the levels further than any before.
@@ -108,14 +135,16 @@ class Descent:
         else:
             return False
         for block in self.blocks:
-            self.point[block.members] = block.corral.point
+            self.point[block.members] = block.point
         return True
 
     def order_exceeding(self, subset: Ints) -> Ints:
         """Return the order, made of those behind the point, that gives `subset` the most."""
         orders = []
         for block in self.blocks:
-            best = (np.isin(block.members, subset) @ block.corral.vertices).argmax()
+            best = (
+                np.isin(block.members, subset) @ (block.corral.vertices / block.scale[:, None])
+            ).argmax()
             orders.append(block.members[block.corral.orders[best]])
         return np.concatenate(orders)
 
@@ -123,7 +152,7 @@ class Descent:
         """Cut the blocks into runs whose mean levels rise."""
         if len(self.blocks) == 1:
             return np.arange(2)
-        means = np.array([block.corral.point.mean() for block in self.blocks])
+        means = np.array([block.point.mean() for block in self.blocks])
         sizes = np.array([len(block.members) for block in self.blocks])
         return _rising_levels(means + tie * np.arange(len(means)), sizes)[1]
 
@@ -133,8 +162,8 @@ class Descent:
         Their means may be in order, but the negative entries are then no prefix, and no tight set.
         """
         cuts, share = np.arange(len(self.blocks) + 1), tie / len(self.point)
-        positive = np.flatnonzero([block.corral.point.max() > share for block in self.blocks])
-        negative = np.flatnonzero([block.corral.point.min() < -share for block in self.blocks])
+        positive = np.flatnonzero([block.point.max() > share for block in self.blocks])
+        negative = np.flatnonzero([block.point.min() < -share for block in self.blocks])
         return cuts[(cuts <= positive.min(initial=len(cuts))) | (cuts > negative.max(initial=0))]
 
     def _merge(self, cuts: Ints, vertex: Vertex, tie: float) -> None:
