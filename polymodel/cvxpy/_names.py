@@ -45,7 +45,7 @@ def _text(node: Any, depth: int) -> str:
         return _text(node.args[0], depth)
     if kind == "Polymatroid":
         return str(node.name())
-    if not isinstance(node, cp.Expression | cp.Constraint):
+    if kind == "Problem":  # as inside partial_optimize
         return "..."
     if not node.args:
         return _leaf(node)

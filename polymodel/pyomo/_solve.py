@@ -108,7 +108,7 @@ def solve(
         with running(time_limit):
             return _solve_expanded(model, OtherSolver(solver, options, tee), route)
     chosen = settings({}, [sys.stdout] * bool(tee), route=route, check=check)
-    reading, result = read_and_solve(model, time_limit, **chosen | {"options": options})
+    reading, result = read_and_solve(model, time_limit, None, **chosen | {"options": options})
     record(reading, result)
     if result.x is not None:
         Loader(reading, result).load_solution()

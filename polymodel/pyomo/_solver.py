@@ -38,7 +38,7 @@ _TERMINATION = {
 
 
 def read_and_solve(
-    model: BlockData, time_limit: float | None, cache: Cache | None = None, **settings: Any
+    model: BlockData, time_limit: float | None, cache: Cache | None, **settings: Any
 ) -> tuple[Reading, routing.Result]:
     """Solve a model without changing it. The time limit covers the reading too."""
     with running(time_limit) as run, PauseGC():  # Each collection would walk the whole model.
