@@ -62,8 +62,8 @@ class RankingChain(Chain):
 
 def run_sums(values: Floats, starts: Bools) -> Floats:
     """Return cumulative sums that begin anew with each run, untouched by the runs before."""
-    sums, run, step = values.copy(), np.cumsum(starts), 1
-    while (same := run[step:] == run[:-step]).any():
-        sums[step:] += np.where(same, sums[:-step], 0.0)
-        step *= 2
+    sums, place = values.copy(), np.arange(len(values))
+    depth = place - np.maximum.accumulate(place * starts)
+    for step in (1 << k for k in range(int(depth.max(initial=0)).bit_length())):
+        sums[step:] += np.where(depth[step:] >= step, sums[:-step], 0.0)
     return sums

@@ -11,7 +11,6 @@ import numpy as np
 from polymodel._types import Floats, Ints, Label
 from polymodel.algorithms._solution import Group
 from polymodel.functions._law import DELAY
-from polymodel.queueing._mixture import mixture
 from polymodel.queueing._optimum import Optimum
 from polymodel.queueing._system import System
 
@@ -91,8 +90,8 @@ class BasePlan(ABC):
 
     @cached_property
     def _orders(self) -> tuple[Floats, Ints]:
-        system, best = self._system, self._best
-        shares, orders = mixture(best.law, best.delays, best.order, best.starts)
+        system = self._system
+        shares, orders = map(np.array, zip(*self._best.mixture(), strict=True))
         absent = np.tile(system._absent, (len(shares), 1))
         return shares, np.hstack([absent, system._active[orders]])
 

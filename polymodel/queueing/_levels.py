@@ -14,9 +14,9 @@ import numpy as np
 
 from polymodel._precision import EPSILON
 from polymodel._types import Bools, Floats, Ints
+from polymodel.algorithms._slack import Slack
 from polymodel.errors import PrecisionError
 from polymodel.queueing._laws import Nonpreemptive
-from polymodel.queueing._slack import Slack
 
 #: Below this a rate loses digits when it is multiplied by a short wait.
 _SMALLEST_RATE = np.finfo(float).tiny / EPSILON**0.5
@@ -47,19 +47,20 @@ def levels(
     A level ends at each tight set, since a ratio of rates would be 0 there. Within one, the two
     formulas above leave a quadratic for each U[k], and consecutive U give the ratios of the rates.
     """
-    ranked = Slack(law, delays, order, starts, delays)
-    slack = Slack(law, delays, ranked.order, ranked.tight(), delays)
-    while (spent := (slack.values() <= 0) & ~slack.starts).any():  # Only by rounding.
-        slack = Slack(law, delays, slack.order, slack.starts | spent, delays)
-    order, wait = slack.order, delays[slack.order]
-    spare, room = law.spare(order)[1:], np.roll(slack.values(), -1)
+    order = law.rank(delays, order, starts)
+    load, wait = law.weights[order], delays[order]
+    terms, errors = load * (wait - law.along(order)), load * law.rounding(order) * wait
+    starts = Slack(starts, errors).tight(terms)
+    while (spent := ((slack := Slack(starts, errors).before(terms)) <= 0) & ~starts).any():
+        starts = starts | spent  # Only by rounding.
+    spare, room = law.spare(order)[1:], np.roll(slack, -1)
     linear, constant = room + 1 / spare - spare * wait, room * spare * wait
     root = (np.abs(linear) + np.sqrt(linear**2 + 4 * constant)) / 2
     stays_ahead = np.divide(constant, root, out=root.copy(), where=linear > 0)
-    stays_ahead[np.roll(slack.starts, -1)] = 0.0
-    ratios = np.roll(stays_ahead, 1) / (stays_ahead + law.weights[order] * wait)
-    ratios[slack.starts | (wait == np.roll(wait, 1))] = 1.0
-    cuts = np.flatnonzero(slack.starts)
+    stays_ahead[np.roll(starts, -1)] = 0.0
+    ratios = np.roll(stays_ahead, 1) / (stays_ahead + load * wait)
+    ratios[starts | (wait == np.roll(wait, 1))] = 1.0
+    cuts = np.flatnonzero(starts)
     result = []
     for classes, steps in zip(np.split(order, cuts)[1:], np.split(ratios, cuts)[1:], strict=True):
         rates = np.cumprod(np.minimum(steps, 1.0))

@@ -6,7 +6,9 @@ import numpy as np
 
 from polymodel._inputs import Ground
 from polymodel._types import Bools, Floats, Ints
+from polymodel.algorithms._mixture import Mixture, mixture
 from polymodel.algorithms._optimize import maximize
+from polymodel.functions._base import SetFunction
 from polymodel.functions._law import Law
 from polymodel.minimisers._ranking import run_sums
 from polymodel.queueing._functions import Conserved
@@ -21,6 +23,13 @@ class Optimum:
     leads: Ints
     order: Ints
     starts: Bools
+
+    def mixture(self) -> Mixture:
+        """Return priority orders whose delays average to these, and the share of each."""
+        weights, piece = self.law.weights, np.empty(len(self.order), dtype=np.intp)
+        piece[self.order] = np.cumsum(self.starts) - 1
+        typical = np.average(np.abs(self.delays), weights=weights) if len(piece) else 0.0
+        return mixture(_region(self.law), -weights * self.delays, piece, weights * typical)
 
 
 def worst_conflict(law: Law, limits: Floats) -> tuple[Ints, float]:
@@ -41,11 +50,15 @@ def worst_conflict(law: Law, limits: Floats) -> tuple[Ints, float]:
 
 def optimum(law: Law, urgency: Floats, limits: Floats) -> Optimum:
     """Minimise ``urgency @ (weights * delays)`` by grouping, within limits that do not conflict."""
-    f = -Conserved(Ground(range(len(limits))), law, np.zeros(len(limits)))
-    grouping = maximize(f, urgency, lower=-law.weights * limits, base=True)._grouping
+    grouping = maximize(_region(law), urgency, lower=-law.weights * limits, base=True)._grouping
     group = grouping.group()
     starts = np.diff(group[grouping.order], prepend=-1) > 0
     return _settle(law, limits, grouping.leads[group], grouping.order, starts)
+
+
+def _region(law: Law) -> SetFunction:
+    """Return the submodular function whose base holds ``-weights * delays``."""
+    return -Conserved(Ground(range(len(law.weights))), law, np.zeros(len(law.weights)))
 
 
 def _settle(law: Law, limits: Floats, leads: Ints, order: Ints, starts: Bools) -> Optimum:

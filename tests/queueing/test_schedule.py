@@ -138,6 +138,19 @@ def test_rounding_in_a_heavy_group_does_not_shorten_a_light_leads_wait():
     check_policies(case, case.system.schedule([6.54, 2.384, 0.0, 1.788, 6.337], targets), targets)
 
 
+@pytest.mark.parametrize(("load", "decades"), [(0.999999, 5), (None, 14)])
+@pytest.mark.parametrize("kind", WAITING)
+def test_a_mixture_gives_every_class_its_own_digits(kind, load, decades):
+    rng = np.random.default_rng(8)
+    for n in [4, 5, 7, 8] * 3:
+        system = Case.random(kind, rng, n, load, decades).system
+        vertices = [strict(system, rng.permutation(n)) for _ in range(3)]
+        targets = rng.dirichlet(np.ones(3)) @ vertices * (1 + 0.3 * rng.integers(2, size=n))
+        plan = system.schedule(rng.random(n), targets)
+        mixed = sum(share * strict(system, order) for share, order in plan.mixture)
+        assert_allclose(mixed, values(plan), rtol=1e-8)
+
+
 @pytest.mark.parametrize("kind", KINDS)
 def test_prices_are_the_slopes_of_the_lp(kind):
     rng, priced = np.random.default_rng(5), 0
