@@ -23,6 +23,7 @@ from polymodel.routing.routes._choose import Choice, choose, explain, obstacle
 from polymodel.routing.routes._farkas import certified, find_ray
 from polymodel.routing.routes._general import by_general
 from polymodel.routing.routes._grouping import by_grouping
+from polymodel.routing.routes.convex._grouping import by_convex_grouping
 from polymodel.routing.routes.network._search import Search, search
 
 _SLOWEST_FIRST: tuple[Route, ...] = ("generation", "compact", "explicit", "grouping")
@@ -104,9 +105,7 @@ class _Job:
                 self.others.append(part)
             elif forced not in (None, "grouping"):
                 self._divert(part, "")
-            elif why := obstacle(
-                regions[0], part.problem
-            ) or "the objective has curved terms" * bool(part.problem.terms):
+            elif why := obstacle(regions[0], part.problem):
                 self._divert(part, why)
             else:
                 self.grouped.append(part)
@@ -172,7 +171,7 @@ class _Job:
     def _group(self, part: Part) -> Result:
         """Solve a part by grouping, or divert it if the answer does not stand for its integers."""
         problem = part.problem
-        result = by_grouping(problem)
+        result = (by_convex_grouping if problem.terms else by_grouping)(problem)
         if problem.integer.any() and result.status != "infeasible":
             whole = None if result.x is None else rounded(problem, result.x)
             if whole is None:

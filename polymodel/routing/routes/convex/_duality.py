@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from polymodel._precision import AGREEMENT, CALCULATION, PROMISED
+from polymodel._precision import AGREEMENT, CALCULATION, EPSILON, PROMISED
 from polymodel._types import Floats
+from polymodel.algorithms.objectives._curves import Curve
 from polymodel.algorithms.objectives._terms import SumOfTerms
 from polymodel.routing._problem import Problem, Result
 from polymodel.routing.highs._linear import holds
@@ -18,6 +19,24 @@ def best_responses(objective: SumOfTerms, prices: Floats, lower: Floats, upper: 
     """Minimise ``objective - prices @ x`` within the bounds. An entry may be far out."""
     with np.errstate(all="ignore"):
         return objective.inverse(prices, np.maximum(lower, -_FAR), np.minimum(upper, _FAR))
+
+
+def derivatives(problem: Problem, x: Floats) -> Floats:
+    """Return the objective's first and second derivatives, the second by a difference."""
+    both = np.array([problem.cost, np.zeros(len(x))])
+    for terms in problem.separable.terms:
+        terms = terms.only(terms.weight > 0)
+        z, curve, factor = terms.argument(x), terms.curve, terms.weight * terms.scale
+        h = AGREEMENT * (np.abs(z) + has_scale(curve)) + EPSILON**2
+        slope = curve.slope(z)
+        np.add.at(both[0], terms.index, factor * slope)
+        np.add.at(both[1], terms.index, factor * terms.scale * (curve.slope(z + h) - slope) / h)
+    return both
+
+
+def has_scale(curve: Curve) -> bool:
+    """Tell whether a curve bends over a distance of about 1, as exp does and a power does not."""
+    return curve.degree is None and curve.start < 0
 
 
 def proved(problem: Problem, x: Floats, duals: Floats, least: float) -> Result | None:

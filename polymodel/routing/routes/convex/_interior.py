@@ -21,7 +21,7 @@ from polymodel._types import Floats
 from polymodel.algorithms.objectives._curves import Kink
 from polymodel.routing._problem import Problem, Result
 from polymodel.routing.highs._scaling import amounts, magnitudes
-from polymodel.routing.routes.convex._duality import GAP, proved
+from polymodel.routing.routes.convex._duality import GAP, derivatives, has_scale, proved
 from polymodel.routing.routes.convex._tangents import Tangents
 
 _MOST_STEPS = 150
@@ -156,7 +156,7 @@ class _Path:
         problem = self.problem
         centre, margin = np.zeros(len(problem.cost)), np.full(len(problem.cost), self._unit)
         for terms in problem.separable.terms:
-            if terms.curve.degree is None and terms.curve.start < 0:
+            if has_scale(terms.curve):
                 centre[terms.index] = terms.solved_for(0.0)
                 np.minimum.at(margin, terms.index, 1 / np.abs(terms.scale))
         return _inside(centre, problem.lower, problem.upper, margin)
@@ -171,17 +171,7 @@ class _Path:
         return np.maximum(room, EPSILON * np.abs(v))
 
     def _slopes(self, v: Floats) -> Floats:
-        """Return the objective's first and second derivatives, the second by a difference."""
-        x = self._as_x(v)
-        both = np.array([self.problem.cost, np.zeros(len(x))])
-        for terms in self.problem.separable.terms:
-            terms = terms.only(terms.weight > 0)
-            z, curve, factor = terms.argument(x), terms.curve, terms.weight * terms.scale
-            own = 1.0 if curve.degree is None and curve.start < 0 else 0.0
-            h = AGREEMENT * (np.abs(z) + own) + EPSILON**2 * self._unit
-            slope = curve.slope(z)
-            np.add.at(both[0], terms.index, factor * slope)
-            np.add.at(both[1], terms.index, factor * terms.scale * (curve.slope(z + h) - slope) / h)
+        both = derivatives(self.problem, self._as_x(v))
         return np.pad(both[:, self._free], ((0, 0), (0, len(v) - len(self._free))))
 
 

@@ -13,12 +13,13 @@ import numpy as np
 from polymodel._precision import AGREEMENT, ARITHMETIC, PROMISED
 from polymodel._run import current_run
 from polymodel._types import Bools, Floats
-from polymodel.errors import PrecisionError, TimeLimitError
+from polymodel.errors import InfeasibleError, PrecisionError, TimeLimitError, UnboundedError
 from polymodel.routing._problem import STOPPED, Problem, Result
 from polymodel.routing.highs._linear import solve_linear, stalled
 from polymodel.routing.highs._scaling import amounts, magnitudes, smallest
 from polymodel.routing.highs._session import Highs
-from polymodel.routing.routes.convex._existence import clearance, raised
+from polymodel.routing.routes.convex._chains import Chains
+from polymodel.routing.routes.convex._existence import clearance, raised, runaway
 from polymodel.routing.routes.convex._interior import interior_point
 from polymodel.routing.routes.convex._tangents import Tangents
 from polymodel.routing.routes.generation._generate import generate
@@ -64,10 +65,12 @@ class Outer:
         """Refine until each term's share of the gap is within `precision` of its size."""
         if not any(term.weights.any() for term in problem.terms):
             return self.linear(replace(problem, terms=()))
+        if problem.regions:
+            return self._on_chains(problem)
         tangents, fixed = Tangents(problem), problem.lower == problem.upper
         if (held := fixed[tangents.column] & tangents.stuck(problem.lower)).any():
             return self._without(problem, tangents.column[held], problem.lower)
-        if not problem.regions and tangents.curved and not fixed.all():
+        if tangents.curved and not fixed.all():
             proof, near = interior_point(problem, float(self._small(tangents).sum()))
             if proof is not None:
                 return proof
@@ -111,6 +114,27 @@ class Outer:
         if settled is None:
             raise stalled("the tangents of the objective")
         return settled
+
+    def _on_chains(self, problem: Problem) -> Result:
+        """Solve masters until one has its point in every region."""
+        chains = Chains(problem)
+        if runaway(chains.master(problem).problem, self.highs):
+            raise UnboundedError(f"{problem.regions[0].name} is infinite on some sets.", None)
+        while True:
+            master, invert = chains.master(problem)
+            result = invert(self._continuous(master))
+            if result.status != "optimal":
+                return result
+            if problem is self.problem:
+                self._offer(None, result.bound)
+                self.highs.say(f"  {chains.cuts:6} cuts, gap {result.bound}")
+            before = chains.cuts
+            try:
+                if not chains.separate(problem, result):
+                    return result
+            except InfeasibleError as error:
+                return Result("infeasible", message=str(error))
+            self._cuts += chains.cuts - before
 
     def _bounded(self, problem: Problem, tangents: Tangents, highs: Highs | None = None) -> Result:
         """Solve the model, with as many lines far out as it takes to have an optimum."""
