@@ -193,14 +193,14 @@ def install(
     @functools.wraps(_construct_chain)
     def construct_chain(problem: cp.Problem, *args: Any, **named: Any) -> Any:
         ours = str(named.get("solver")).upper() == NAME
-        plain, explain = prepare(problem) if ours else (problem, None)
-        plain = _listed_once(problem if named.get("gp") else plain, object if ours else constraint)
+        plain, explain = prepare(problem) if ours and not named.get("gp") else (problem, None)
+        plain = _listed_once(plain, object if ours else constraint)
         if ours:
             named["solver"] = solver
         try:
             chain = _construct_chain(_outline(plain, constraint), *args, **named)
         except (cp.SolverError, DCPError) as error:
-            if explain and not named.get("gp"):
+            if explain:
                 explain(error)
             raise
         if chain.solver is solver:

@@ -57,13 +57,26 @@ def _text(node: Any, depth: int) -> str:
         return parts[0] + "".join(f" - {p[1:]}" if p[0] == "-" else f" + {p}" for p in parts[1:])
     if kind in ("Inequality", "Equality"):
         return f" {_OPERATORS[kind]} ".join(parts)
+    if kind == "multiply" and all(_has_entries(arg) for arg in node.args):
+        return _call(node, kind, parts)
+    # A product needs no brackets on the left of another, or after a minus sign.
+    loose = kind in _OPERATORS or kind == "NegExpression"
     closed = [
-        f"({part})" if type(arg).__name__ == "AddExpression" and " " in part else part
-        for arg, part in zip(shown, parts, strict=True)
+        f"({part})" if _binds_less(arg, loose and k == 0) and " " in part else part
+        for k, (arg, part) in enumerate(zip(shown, parts, strict=True))
     ]
     if kind in _OPERATORS:
         return f" {_OPERATORS[kind]} ".join(closed)
     return _suffixed(node, kind, closed[0]) or _call(node, kind, parts)
+
+
+def _has_entries(node: Any) -> bool:
+    return bool(node.size > 1 and type(node).__name__ not in _UNSEEN)
+
+
+def _binds_less(node: Any, loose: bool) -> bool:
+    kind = type(node).__name__
+    return kind == "AddExpression" or (kind in _OPERATORS and not loose)
 
 
 def _suffixed(node: Any, kind: str, operand: str) -> str | None:

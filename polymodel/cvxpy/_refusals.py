@@ -36,9 +36,13 @@ def refuse(problem: cp.Problem, others: list[Any], error: Exception) -> None:
                 "from convex or concave atoms: square(x) for x * x, or -entr(x) for x * log(x)."
             ) from None
     if isinstance(error, DCPError):
-        if others and all(constraint.is_dcp() for constraint in problem.constraints):
-            raise wrong_way(problem, " or ".join(map(written, others[:3]))) from None
-        return
+        for constraint in problem.constraints:
+            if not constraint.is_dcp():
+                raise DCPError(
+                    f"The constraint {written(constraint)} does not follow the rules of DCP. Write "
+                    "it as convex <= concave, or as affine == affine."
+                ) from None
+        raise wrong_way(problem, " or ".join(map(written, others[:3])) or "a term") from None
     for node in others:
         if not node.is_pwl():
             raise not_separable(problem, node) from None

@@ -48,7 +48,7 @@ def separate(problem: cp.Problem) -> tuple[cp.Problem, Callable[[Exception], Non
     """Return the problem with terms in its objective, and what explains a failure to compile it."""
     parts = _Separation(problem.objective.expr)
     explain = partial(refuse, problem, parts.others)
-    if not parts.ties:
+    if parts.expression is problem.objective.expr:
         return problem, explain
     objective = type(problem.objective)(parts.expression)
     return cp.Problem(objective, [*problem.constraints, *parts.ties]), explain
@@ -71,12 +71,14 @@ class _Separation:
         return self._done[id(node)]
 
     def _rewrite_once(self, node: Any) -> cp.Expression:
-        if node.is_constant() or isinstance(node, cp.Variable):
+        if isinstance(node, cp.Variable | cp.Parameter | cp.Constant):
             return node
         if is_linear_map(node):
             args = [self._rewrite(arg) for arg in node.args]
             changed = any(new is not old for new, old in zip(args, node.args, strict=True))
             return node.copy(args) if changed else node
+        if node.is_constant() and node.is_real() and not node.variables():
+            return _evaluated(node)
         if (argument := self._argument(node)) is None:
             self.others += [] if node.is_affine() else [node]
             return node
@@ -94,21 +96,30 @@ class _Separation:
 
     def _argument(self, atom: Any) -> cp.Expression | None:
         """Return the one affine expression that an atom is a function of, if there is one."""
-        if type(atom) not in _FORMULAS or atom.size == 0:
+        if type(atom) not in _FORMULAS or any(arg.size == 0 for arg in atom.args):
             return None
-        argument, *more = (arg for arg in atom.args if not arg.is_constant())
-        if more or any(arg.is_complex() for arg in atom.args):
+        varying = [arg for arg in atom.args if not arg.is_constant()]
+        if len(varying) != 1 or any(arg.is_complex() for arg in atom.args):
             return None
+        (argument,) = varying
         if type(atom) is cp.quad_over_lin and argument is not atom.args[0]:
             return None
         if argument.is_affine():
-            return argument
+            return self._rewrite(argument)
         if atom.is_pwl() or not (argument.is_pwl() and atom.is_dcp()):
             return None
         # As in square(pos(x)): the atom is monotone, so the optimum presses this onto its bound.
         bound = cp.Variable(argument.shape)
         self.ties.append(argument <= bound if argument.is_convex() else bound <= argument)
         return bound
+
+
+def _evaluated(node: Any) -> cp.Expression:
+    """Return a leaf in place of an atom of constants, for which CVXPY might ask for a cone."""
+    if not node.parameters():
+        return cp.Constant(node.value)
+    sign = {"nonneg": True} if node.is_nonneg() else {"nonpos": node.is_nonpos()}
+    return cp.CallbackParam(partial(getattr, node, "value"), node.shape, **sign)
 
 
 def _constants(atom: Any) -> list[Floats]:

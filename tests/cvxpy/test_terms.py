@@ -32,7 +32,7 @@ GAINS = {
     "cumsum": cp.sum(cp.log(cp.cumsum(X)) - cp.cumsum(cp.abs(X - 0.4))),
     "stacked": cp.sum(cp.hstack([cp.entr(X[:3]), -cp.exp(X[0]), cp.log1p(X[3])])),
     "broadcast": COST @ X - cp.sum(cp.kl_div(X[0], COST)) + cp.sum(cp.minimum(X[1], COST / 4)),
-    "linear powers": COST @ cp.power(X, 1) - cp.sum_squares(X),
+    "linear powers": COST @ (cp.power(X, 1) + cp.power(X, 0)) - cp.sum_squares(X),
     "a long sum": COST @ X - cp.square(cp.sum(X) - 1),
     "a square of a kink": COST @ X - cp.sum_squares(cp.pos(X - 0.2)),
     "a log of a cap": cp.sum(cp.log(cp.minimum(X, 0.5))) + cp.log(cp.min(X)),
@@ -52,8 +52,10 @@ def test_the_usual_ways_to_sum_and_weigh_terms(name):
 @pytest.mark.filterwarnings("error")
 def test_parameters_change_between_solves_without_another_compilation():
     def gain(weight, centre, width, cap):
-        loss = cp.huber(X - centre, width) + cp.rel_entr(X, centre) - cp.minimum(X, cap)
-        return -weight @ loss - cp.quad_form(X, cp.diag(weight), assume_PSD=True)
+        loss = cp.huber(X - cp.sqrt(centre), width) + cp.rel_entr(X, centre) - cp.minimum(X, cap)
+        return (
+            cp.log(centre) @ X - weight @ loss - cp.quad_form(X, cp.diag(weight), assume_PSD=True)
+        )
 
     parameters = [cp.Parameter(shape, nonneg=True) for shape in (4, 4, (), 4)]
     problem = cp.Problem(cp.Maximize(gain(*parameters)), [polymatroid(X, F)])
@@ -106,6 +108,17 @@ def test_an_optimum_outside_a_domain_or_at_infinity_is_a_status(gain, lower, sta
 def test_a_term_that_will_not_do_is_named_as_it_was_written(gain, error, words):
     with pytest.raises(error, match=f"In the objective.*{re.escape(words)}"):
         best(gain, [polymatroid(X, F)])
+
+
+def test_no_message_shows_a_name_that_cvxpy_made_up():
+    x, p = cp.Variable(4), cp.Parameter(4, value=COST)
+    with pytest.raises(DCPError, match=re.escape("1 <= sum_squares(Variable(4) - Parameter(4))")):
+        best(x[0], [cp.sum_squares(x - p) >= 1])
+    problem = cp.Problem(cp.Maximize(x[0]), [polymatroid(x, F), cp.multiply(p, x)[1:] <= x[0] / 2])
+    problem.solve(solver="grouping")
+    reason = problem.solver_stats.extra_stats["reason"]
+    assert "multiply(Parameter(4), Variable(4))" in reason
+    assert not re.search(r"(var|param)\d", reason)
 
 
 def test_no_advice_leads_to_a_solver_that_would_send_the_user_back():
