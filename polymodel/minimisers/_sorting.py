@@ -1,4 +1,9 @@
-"""The minimiser for a concave function of a sum: sort by price over weight, and scan."""
+"""The minimiser for a concave function of a sum: sort by price over weight, and scan.
+
+Among sets of one weight, the elements of the highest price over weight pay the most, and a concave
+function is least at an end. So some prefix of that order is a minimiser, and one round over all the
+pieces of a chain costs one sort.
+"""
 
 import math
 from typing import Any
@@ -15,7 +20,8 @@ from polymodel.kernels import _scan
 from polymodel.kernels._compile import prepared, worth_compiling
 from polymodel.kernels._scan import CEILING, FLOOR, LONE_FLOOR, ROUNDING, Offers, Spans
 from polymodel.minimisers._chain import Chain
-from polymodel.minimisers._prices import Jumps, Prices
+from polymodel.minimisers._pooling import pooled
+from polymodel.minimisers._prices import Jumps, Prices, Ramps
 
 
 class SortingChain(Chain):
@@ -51,9 +57,30 @@ class SortingChain(Chain):
         return order[by_group(self.piece[order], np.arange(len(order)))]
 
     def entries(self, prices: Prices) -> tuple[NDArray[Any], Chain]:
+        """Sort only once, wherever the order by price over weight allows it."""
+        if isinstance(prices, Jumps):
+            return self._by_scans(prices)
+        if isinstance(prices, Ramps) and self.count == 1 and (found := self._by_pooling(prices)):
+            return found
+        return super().entries(prices)
+
+    def _by_pooling(self, ramps: Ramps) -> tuple[Floats, Chain] | None:
+        """Solve without the bounds, and keep the answer if they move only the elements left out."""
+        if (found := pooled(self._structure, ramps)) is None:
+            return None
+        entry, chain = found[0], self.arranged(found[1])
+        free = ramps.origin + ramps.rate * np.minimum(entry, ramps.stop)
+        raised, left_out = free < ramps.lower, entry == math.inf
+        if ((raised | (free > ramps.upper)) & ~left_out).any():
+            return None
+        if raised.any():
+            members = np.flatnonzero(left_out)
+            if chain.minimise(members, ramps.at(entry)[members]).any():
+                return None
+        return entry, chain
+
+    def _by_scans(self, prices: Jumps) -> tuple[Ints, Chain]:
         """Sort floors and ceilings together once, and keep them sorted through every level."""
-        if not isinstance(prices, Jumps):
-            return super().entries(prices)
         lower, upper, rank, never = prices.lower, prices.upper, prices.rank, prices.never
         run, n, capped = current_run(), len(rank), np.flatnonzero(upper < math.inf)
         members = np.append(np.arange(n), capped)

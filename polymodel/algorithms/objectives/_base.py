@@ -70,24 +70,29 @@ class Objective(ABC):
             # Search away from 0, so that a flat stretch gives its nearest point.
             start = np.clip(0.0, low, high)
             left, right = self.slopes(start)
-            way = np.where(right < slope, 1.0, -1.0)
-            end = np.where(right < slope, high, np.where(left > slope, low, start))
-
-            def excess(x: Floats, onward: bool) -> Floats:
-                left, right = self.slopes(x)
-                return way * (np.where((way > 0) == onward, right, left) - slope)
-
-            at_start, at_end = way * (np.where(way > 0, right, left) - slope), excess(end, False)
-            bracket = Bracket(way * start, at_start, way * end, at_end)
-            found, searching = end, (at_end >= 0) & (start != end)
-            while (active := searching & bracket.open).any():
+            up = right < slope
+            x = np.where(up, high, np.where(left > slope, low, start))
+            inner, outer = self.slopes(x)
+            at_start = np.where(up, right - slope, slope - left)
+            at_end = np.where(up, inner - slope, slope - outer)
+            who = np.flatnonzero((at_end >= 0) & (x != start))
+            way = np.where(up[who], 1.0, -1.0)
+            bracket = Bracket(way * start[who], at_start[who], way * x[who], at_end[who])
+            met = np.zeros(len(who), dtype=bool)
+            while True:
+                if not (going := bracket.open & ~met).all():
+                    x[who] = np.where(met, x[who], way * bracket.roundest())
+                    who, way = who[going], way[going]
+                    bracket.keep(going)
+                if len(who) == 0:
+                    return x + 0.0
                 current_run().tick()
-                x = np.where(active, way * bracket.trial(), found)
-                value = excess(x, True)
-                bracket.narrow(active, way * x, value)
-                found = x
-                searching &= ~(active & (np.abs(value) < 2 * EPSILON * np.abs(slope)))
-            return np.where(searching, way * bracket.roundest(), found) + 0.0
+                trial, aim = bracket.trial(), slope[who]
+                x[who] = way * trial
+                left, right = self.slopes(x)
+                excess = way * (np.where(way > 0, right[who], left[who]) - aim)
+                bracket.narrow(np.True_, trial, excess)
+                met = np.abs(excess) < 2 * EPSILON * np.abs(aim)
 
     def __neg__(self) -> "Negated":
         return Negated(self)

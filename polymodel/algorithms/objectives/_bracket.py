@@ -19,9 +19,8 @@ class Bracket:
     def __init__(self, low: Floats, at_low: Floats, high: Floats, at_high: Floats) -> None:
         self.low, self.high = low, high
         self._at_low, self._at_high = at_low, at_high
-        #: The end that the last trial replaced, the value there, and whether it was the low one.
+        #: The end that the last trial replaced, and the value there.
         self._old = self._at_old = np.full(len(low), np.nan)
-        self._rose = np.zeros(len(low), dtype=bool)
         self._trials = 0
 
     @property
@@ -32,22 +31,21 @@ class Bracket:
     def trial(self) -> Floats:
         """Return a point strictly within each open bracket."""
         self._trials += 1
-        new, far = self._by_age(self.low, self.high)
-        at_new, at_far = self._by_age(self._at_low, self._at_high)
-        old, at_old = self._old, self._at_old
-        along, up = (new - far) / (old - far), (at_new - at_far) / (at_old - at_far)
-        share = at_new / (at_far - at_new) * at_old / (at_far - at_old)
-        share += (old - new) / (far - new) * at_new / (at_old - at_new) * at_far / (at_old - at_far)
-        safe = (up**2 < along) & ((1 - up) ** 2 < 1 - along) & np.isfinite(share)
-        trial = np.where(safe, new + share * (far - new), self._middle())
-        return np.clip(trial, np.nextafter(self.low, self.high), np.nextafter(self.high, self.low))
+        share = self._secant() if self._trials == 1 else self._quadratic()
+        trial = self.low + share * (self.high - self.low)
+        if len(unsafe := np.flatnonzero(~np.isfinite(trial))):
+            trial[unsafe] = self._middle(self.low[unsafe], self.high[unsafe])
+        if len(edge := np.flatnonzero((trial <= self.low) | (trial >= self.high))):
+            low, high = self.low[edge], self.high[edge]
+            trial[edge] = np.clip(trial[edge], np.nextafter(low, high), np.nextafter(high, low))
+        return trial
 
-    def narrow(self, which: Bools, point: Floats, value: Floats) -> None:
+    def narrow(self, which: Bools | np.bool_, point: Floats, value: Floats) -> None:
         """Move one end of some brackets to a point at which the function has this value."""
-        self._rose = value < 0
-        self._old = np.where(self._rose, self.low, self.high)
-        self._at_old = np.where(self._rose, self._at_low, self._at_high)
-        rose, fell = which & self._rose, which & ~self._rose
+        negative = value < 0
+        self._old = np.where(negative, self.low, self.high)
+        self._at_old = np.where(negative, self._at_low, self._at_high)
+        rose, fell = which & negative, which & ~negative
         self.low, self._at_low = (
             np.where(rose, point, self.low),
             np.where(rose, value, self._at_low),
@@ -55,20 +53,39 @@ class Bracket:
         self.high = np.where(fell, point, self.high)
         self._at_high = np.where(fell, value, self._at_high)
 
+    def keep(self, which: Bools) -> None:
+        """Drop the other brackets."""
+        self.low, self._at_low = self.low[which], self._at_low[which]
+        self.high, self._at_high = self.high[which], self._at_high[which]
+        self._old, self._at_old = self._old[which], self._at_old[which]
+
     def roundest(self) -> Floats:
         """Return the even one of two neighbouring ends, so that a jump at 1 is not at 0.999..."""
         return np.where(self.low.view(np.int64) & 1, self.high, self.low)
 
-    def _by_age(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
-        return np.where(self._rose, low, high), np.where(self._rose, high, low)
+    def _secant(self) -> Floats:
+        """Return the share of the way up at which the chord is 0, or NaN if that says little."""
+        share = self._at_low / (self._at_low - self._at_high)
+        return np.where((share > 0) & (share < 1), share, np.nan)
 
-    def _middle(self) -> Floats:
-        low, high = self.low, self.high
+    def _quadratic(self) -> Floats:
+        """Return the same from the last three points, or NaN where they bend too much."""
+        rise, at_old = self._at_high - self._at_low, self._at_old
+        along = (self._old - self.low) / (self.high - self.low)
+        up = (at_old - self._at_low) / rise
+        # With both ends scaled to (0, 0) and (1, 1), the inverse is y + bend * y * (y - 1).
+        bend, root = (along - up) / (up * (up - 1)), -self._at_low / rise
+        rising = (np.abs(bend) < 1) & (1 + bend * (2 * up - 1) > 0)
+        return np.where(rising, root + bend * root * (root - 1), np.nan)
+
+    def _middle(self, low: Floats, high: Floats) -> Floats:
         middle = low / 2 + high / 2
         if self._trials > _PLAIN_TRIALS and self._trials % 2:
             a, b = _mirror(low.view(np.int64)), _mirror(high.view(np.int64))
             halfway = _mirror((a >> 1) + (b >> 1) + (a & b & 1)).view(np.float64)
             return np.where((low < 0) & (high > 0), 0.0, halfway)
+        if np.isfinite(middle).all():
+            return middle
         # Towards an infinite end, go in ever longer strides.
         start = np.where(np.isfinite(low), low, np.where(np.isfinite(high), high, 0.0))
         stride = (np.abs(start) + 1) * 2.0**self._trials

@@ -55,8 +55,10 @@ class Called(Objective):
 
     def __init__(self, terms: Separable, ground: Ground, sense: float, sign: float = 1.0) -> None:
         self._terms, self._ground, self._sense, self._sign = terms, ground, sense, sign
-        #: The last point, the slopes there, and the largest finite slopes so far.
-        self._seen = np.full((3, len(ground)), np.nan)
+        #: The last point, and the slopes there.
+        self._seen = (np.full(len(ground), np.nan),) * 2
+        #: The largest finite slopes on the way from bound to bound, whose rounding all may carry.
+        self._largest = np.zeros(len(ground))
 
     def __len__(self) -> int:
         return len(self._ground)
@@ -66,14 +68,11 @@ class Called(Objective):
 
     def slopes(self, x: Floats) -> tuple[Floats, Floats]:
         slope = self._sense * self._sign * self._call("slope", x)
-        before, then, largest = self._seen
-        with np.errstate(invalid="ignore"):
-            fall = np.sign(x - before) * (then - slope)
-            error = PROMISED * np.minimum(np.abs(slope), np.abs(then)) + CALCULATION * largest
-        for i in np.flatnonzero(fall > error):
-            self._refuse_bend(i, np.array([before[i], x[i]]), np.array([then[i], slope[i]]))
-        largest = np.fmax(largest, np.where(np.isinf(slope), 0.0, np.abs(slope)))
-        self._seen = np.array([x, slope, largest])
+        (before, then), self._seen = self._seen, (x.copy(), slope)
+        if len(i := np.flatnonzero((x > before) & (slope < then) | (x < before) & (slope > then))):
+            error = PROMISED * np.minimum(np.abs(slope[i]), np.abs(then[i]))
+            for j in i[np.abs(slope[i] - then[i]) > error + CALCULATION * self._largest[i]]:
+                self._refuse_bend(j, np.array([before[j], x[j]]), np.array([then[j], slope[j]]))
         return slope, slope
 
     def mirrored(self) -> "Called":
@@ -84,12 +83,13 @@ class Called(Objective):
         points = (np.clip((1 - share) * low + share * high, low, high) for share in _SAMPLES)
         samples = ((x, self.slopes(x)[0], self.values(x)) for x in points)
         for (x, least, start), (y, most, end) in pairwise(samples):
+            self._largest = np.maximum(self._largest, np.nan_to_num(np.abs(most), posinf=0.0))
             with np.errstate(all="ignore"):
                 rise, width = end - start, y - x
                 off = np.maximum(least * width - rise, rise - most * width)
                 error = AGREEMENT * (np.abs(start) + np.abs(end))
                 # A formula such as log(1 + x) has few digits near 0.
-                error += CALCULATION * self._seen[2] * (1 + np.abs(x) + np.abs(y))
+                error += CALCULATION * self._largest * (1 + np.abs(x) + np.abs(y))
             for i in np.flatnonzero(off > error):
                 a, b = sorted(self._sign * np.array([x[i], y[i]]) + 0.0)
                 one, other = sorted(self._sense * self._sign * np.array([least[i], most[i]]) + 0.0)
@@ -101,12 +101,13 @@ class Called(Objective):
 
     def _call(self, name: str, x: Floats) -> Floats:
         """Call one of the functions. Where it gives 0/0 or the like, take the limit."""
+        result = self._apply(name, self._sign * x + 0.0)
+        if not np.isnan(result).any():
+            return result
         x = self._sign * x + 0.0
-        result = self._apply(name, x)
         for side in (np.inf, -np.inf):
-            if (missing := np.isnan(result)).any():
-                beside = np.where(missing, np.nextafter(x, side), x)
-                result = np.where(missing, self._apply(name, beside), result)
+            beside = np.where(missing := np.isnan(result), np.nextafter(x, side), x)
+            result = np.where(missing, self._apply(name, beside), result)
         for i in np.flatnonzero(np.isnan(result)):
             raise ValueError(
                 f"{name} is NaN for {self._ground.labels[i]!r} at x = {x[i]:.6g}. Give lower and "
@@ -116,7 +117,7 @@ class Called(Objective):
 
     def _apply(self, name: str, x: Floats) -> Floats:
         with np.errstate(all="ignore"):
-            result = getattr(self._terms, name)(x.copy())
+            result = getattr(self._terms, name)(x)
         if hasattr(result, "items"):
             result = [result[label] for label in self._ground.labels]
         if (result := np.asarray(result, dtype=float)).shape != x.shape:
