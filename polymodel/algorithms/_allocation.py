@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from polymodel._inputs import Ground
+from polymodel._precision import PROMISED
 from polymodel._run import running
 from polymodel._types import Floats, Label
 from polymodel.algorithms._certificate import certify, reject
@@ -118,9 +119,16 @@ class Allocation(ABC):
         """
         program, partition = self._solved("mixture()")
         with running():
+            if program.objective is not None and program.cost.any():  # A fair share has no `base`.
+                total, point = program.f._value(partition.order), partition.point
+                if total - point.sum() > PROMISED * np.abs(point).sum():
+                    raise ValueError(
+                        "The bounds keep x from adding up to f of the whole ground set, so no "
+                        "mixture of priority orders gives it. Relax them, or use the groups."
+                    )
             parts = mixture(program.f, partition.point, partition.group())
         pick = self._ground.pick
-        return [(p, tuple(pick(order))) for p, order in sorted(parts, key=lambda part: -part[0])]
+        return [(p, tuple(pick(order))) for p, order in parts]
 
     def flows(self, *, matrix: bool = False) -> Any:
         """Say who gets what from whom, for a `Coverage`, a `GraphCut` or a `NetworkFlow`.

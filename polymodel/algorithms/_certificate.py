@@ -99,12 +99,24 @@ def confirm(
     measure = program.f._measure(order[: ends[-1]], np.append(0, ends))
     allowed = _allowed(measure, terms, 2 * program.bound_error())
     for i in np.flatnonzero(np.abs(excess) > (allowed if tight else np.cumsum(allowed))):
-        labels = program.f._ground.pick(np.flatnonzero(group == i if tight else group <= i))
-        raise PrecisionError(
-            f"The solve found no answer that it could prove: {show(labels)} miss their value under "
-            f"f by {abs(excess[i]):.3g}, which is more than its known error. Test f with pm.check. "
-            "If it is an Oracle whose values are off by that much, say so with noise=."
-        )
+        _unproved(program, np.flatnonzero(group == i if tight else group <= i), abs(excess[i]))
+
+
+def confirm_shortfall(program: Program, subset: Ints) -> float:
+    """Return the value of a set whose floors are said to exceed it, unless they plainly do not."""
+    measure, floors = program.f._measure(subset, np.array([0, len(subset)])), program.lower[subset]
+    room = float(measure.values[0] - floors.sum())
+    if not room <= _allowed(measure, np.abs(floors).sum(keepdims=True), 0.0)[0] < np.inf:
+        _unproved(program, subset, room)
+    return float(measure.values[0])
+
+
+def _unproved(program: Program, subset: Ints, amount: float) -> NoReturn:
+    raise PrecisionError(
+        f"The solve found no answer that it could prove: {show(program.f._ground.pick(subset))} "
+        f"miss their value under f by {amount:.3g}, which is more than its known error. Test f "
+        "with pm.check. If it is an Oracle whose values are off by that much, say so with noise=."
+    )
 
 
 def _has_slope(

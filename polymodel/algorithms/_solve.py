@@ -11,7 +11,6 @@ from typing import NoReturn, TypeVar
 
 import numpy as np
 
-from polymodel._arrays import stable_order
 from polymodel._inputs import show
 from polymodel._precision import CALCULATION, rounding, whole
 from polymodel._types import Floats
@@ -151,8 +150,7 @@ def _whole_point(program: Program, partition: Partition) -> Floats:
         floor, ceiling = np.floor(partition.point), np.ceil(partition.point)
         cost = -program.objective.slopes(floor)[1]
         if program.cost.any():  # Only the order of positive costs matters.
-            order = stable_order(cost)
-            cost[order[stable_order(program.cost[order])]] = np.arange(1, len(cost) + 1)
+            cost[np.lexsort((-cost, -program.cost))] = np.arange(len(cost), 0, -1)
         cost = np.where(floor < ceiling, cost, 0.0)
         try:
             partition = _linear(Program(program.f, cost, floor, ceiling, program.base, 1.0), split)

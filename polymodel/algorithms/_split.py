@@ -14,7 +14,7 @@ import numpy as np
 from polymodel._arrays import by_group, totals
 from polymodel._precision import CALCULATION, exceeds, rounding, whole
 from polymodel._types import Floats, Ints
-from polymodel.algorithms._certificate import confirm
+from polymodel.algorithms._certificate import confirm, confirm_shortfall
 from polymodel.algorithms._program import Partition, Program
 from polymodel.errors import TimeLimitError
 from polymodel.minimisers._chain import Chain
@@ -53,7 +53,7 @@ def by_rank(program: Program, rank: Ints, never: int) -> tuple[Ints, Chain]:
     entry, chain = chain_of(program.f).entries(Jumps(program.lower, program.upper, rank, never))
     if (entry < 0).any():
         subset = np.flatnonzero(entry < 0)
-        program.refuse(subset, program.f._value(subset))
+        program.refuse(subset, confirm_shortfall(program, subset))
     return entry, chain
 
 
