@@ -70,14 +70,6 @@ class _Lifted(SetFunction):
     def _measure(self, order: Ints, cuts: Ints) -> Steps:
         return self._f._measure(order, cuts).plus(Steps.of(self._lift * np.diff(cuts > 0)))
 
-    @property
-    def _epsilon(self) -> float:
-        return self._f._epsilon
-
-    @property
-    def _cancelled(self) -> Floats:
-        return self._f._cancelled
-
     @cached_property
     def _structure(self) -> Network | None:
         if self._f._network is None:

@@ -56,14 +56,6 @@ class Sum(SetFunction):
     def _empty(self) -> float:
         return sum(part._empty for part in self._parts)
 
-    @property
-    def _epsilon(self) -> float:
-        return max(part._epsilon for part in self._parts)
-
-    @property
-    def _cancelled(self) -> Floats:
-        return np.sum([part._cancelled for part in self._parts], axis=0)
-
     @cached_property
     def _linear(self) -> Floats | None:
         return None if self._curved else self._modular_part
@@ -104,10 +96,6 @@ class _Derived(SetFunction):
     def _of_either_kind(self) -> bool:
         return self._f._of_either_kind
 
-    @property
-    def _epsilon(self) -> float:
-        return self._f._epsilon
-
     @cached_property
     def _linear(self) -> Floats | None:
         return None if self._f._linear is None else self._vertex(np.arange(len(self._ground)))
@@ -143,10 +131,6 @@ class Scaled(_Derived):
     @property
     def _empty(self) -> float:
         return self._factor * self._f._empty
-
-    @property
-    def _cancelled(self) -> Floats:
-        return abs(self._factor) * self._f._cancelled
 
     @cached_property
     def _structure(self) -> Structure | None:
@@ -187,10 +171,6 @@ class Minor(_Derived):
     def _empty(self) -> float:
         return self._f._empty if self._restriction else 0.0
 
-    @property
-    def _cancelled(self) -> Floats:
-        return self._f._cancelled[self._kept]
-
     @cached_property
     def _structure(self) -> Structure | None:
         return self._f._structure and self._f._structure.minor(self._kept, self._contracted)
@@ -219,10 +199,6 @@ class Dual(_Derived):
 
     def _source(self, positions: Ints) -> tuple[SetFunction, Ints]:
         return self._f._source(self._others(positions))
-
-    @property
-    def _cancelled(self) -> Floats:
-        return self._f._cancelled
 
     @cached_property
     def _structure(self) -> Structure | None:

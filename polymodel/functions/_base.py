@@ -187,16 +187,6 @@ class SetFunction:
         """The weights of f itself, if it is modular."""
         return None
 
-    @property
-    def _epsilon(self) -> float:
-        """The relative precision of the values that it has given so far."""
-        return 2.0**-52
-
-    @property
-    def _cancelled(self) -> Floats:
-        """The size of each element's modular terms, whose rounding its gains carry even at 0."""
-        return np.zeros(len(self._ground))
-
     @cached_property
     def _structure(self) -> Structure | None:
         """The form that a faster minimiser can use, if f has one."""

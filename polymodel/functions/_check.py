@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import chain, combinations
+from typing import NoReturn
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from polymodel._precision import AGREEMENT, PROMISED, Steps
 from polymodel._run import current_run
 from polymodel._text import rounded_up
 from polymodel._types import Floats, Ints
-from polymodel.errors import NotSubmodularError
+from polymodel.errors import NotSubmodularError, PrecisionError
 from polymodel.functions._base import SetFunction, require_function
 from polymodel.functions._table import worst_square
 
@@ -57,7 +58,7 @@ def largest_violation(f: SetFunction) -> float:
         return share
     steps = _sample(f, order)
     floor = _floor(steps.values[steps.values != 0], steps)
-    pairs = chain([_halves(f, order, steps.values)], _pairs(n, random))
+    pairs = chain(_halves(f, order, steps.values), _pairs(n, random))
     return max(compare(f, first, second, floor) for first, second in pairs)
 
 
@@ -89,16 +90,16 @@ def _floor(values: Floats, sample: Steps) -> float:
     return float((np.median(sizes) if len(sizes) else 0.0) + noise / PROMISED)
 
 
-def _halves(f: SetFunction, order: Ints, gains: Floats) -> tuple[Ints, Ints]:
+def _halves(f: SetFunction, order: Ints, gains: Floats) -> Iterator[tuple[Ints, Ints]]:
     """Find the worst of n pairs in two passes: none gains more for coming after the other half."""
     half = len(order) // 2
     swapped = np.roll(order, -half)
     with np.errstate(invalid="ignore"):
         change = f._sign * (np.roll(f._gains(swapped), half) - gains)
-    i = int(np.nan_to_num(np.append(change[:half], -change[half:])).argmax())
-    if i < half:
-        return order[: i + 1], np.append(order[:i], order[half:])
-    return order[half : i + 1], order[:i]
+    excess = np.nan_to_num(np.append(change[:half], -change[half:]))
+    if excess[i := int(excess.argmax())] > 0:
+        after = order[half : i + 1], order[:i]
+        yield (order[: i + 1], np.append(order[:i], order[half:])) if i < half else after
 
 
 def compare(f: SetFunction, first: Ints, second: Ints, floor: float = 0.0) -> float:
@@ -126,4 +127,25 @@ def compare(f: SetFunction, first: Ints, second: Ints, floor: float = 0.0) -> fl
         f"{common:.12g}. {advice}",
         (frozenset(labels[0]), frozenset(labels[1])),
         values,
+    )
+
+
+def expose(f: SetFunction, before: Ints, order: Ints, subset: Ints) -> NoReturn:
+    """Raise the violation behind a greedy vertex that exceeds f on `subset`.
+
+    Some element of the subset must gain more in the whole order than in the subset's part of it.
+    """
+    places = np.flatnonzero(np.isin(order, subset))
+
+    def gains(positions: Ints) -> Floats:
+        return f._steps(np.append(before, positions), len(before) + np.arange(len(positions) + 1))
+
+    worst = int((gains(order)[places] - gains(order[places])).argmax())
+    pair = order[: places[worst]], order[places[: worst + 1]]
+    (source, first), (_, second) = (f._source(np.append(before, part)) for part in pair)
+    compare(source, first, second)
+    raise PrecisionError(
+        f"f gives values near {show(source._ground.pick(second))} that contradict each other. An "
+        "oracle must give the same value for the same set, and gains that agree with its values. "
+        "If they are noisy, say by how much with noise=."
     )

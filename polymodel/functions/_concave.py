@@ -64,14 +64,19 @@ class _FunctionOfSum(SetFunction):
             )
         return values
 
-    def _steps(self, order: Ints, cuts: Ints) -> Floats:
-        sums = running_sums(self._weights[order])[cuts]
-        return np.diff(self._shape(sums))
-
-    def _measure(self, order: Ints, cuts: Ints) -> Steps:
+    def _along(self, order: Ints, cuts: Ints) -> tuple[Floats, Floats]:
+        """Return the sums and values of a chain. Once a solve has asked for `_check`, test them."""
         sums = running_sums(self._weights[order])[cuts]
         values = self._shape(sums)
-        self._require_bend(sums, values)
+        if self._checked and len(cuts) > 2:
+            self._require_bend(sums, values)
+        return sums, values
+
+    def _steps(self, order: Ints, cuts: Ints) -> Floats:
+        return np.diff(self._along(order, cuts)[1])
+
+    def _measure(self, order: Ints, cuts: Ints) -> Steps:
+        sums, values = self._along(order, cuts)
         # Near a pole, as in a queue at high load, the rounding of the sum itself is what counts.
         shift = np.abs(self._shape(sums - computed(sums, 4 * EPSILON)) - values)
         noise = computed(values) + shift
@@ -124,25 +129,14 @@ class _FunctionOfSum(SetFunction):
 
     def _compare_around(self, *points: float) -> None:
         """Raise `NotSubmodularError` if two sets show a bend, searching most near these sums."""
-        plain = _Unchecked(self)
-        check(plain)
+        self._checked = False
+        check(self)
         everyone = np.argsort(self._weights, kind="stable")
-        for middle in np.searchsorted(np.cumsum(self._weights[everyone]), points):
+        for middle in np.searchsorted(np.cumsum(self._weights[everyone]), points, "right"):
             for width in 2 ** np.arange(len(everyone).bit_length()):
                 start = max(middle - width, 0)
                 skipping = np.append(everyone[:start], everyone[middle : middle + width])
-                compare(plain, everyone[:middle], skipping)
-
-
-class _Unchecked(SetFunction):
-    """The values of a function of a sum, without the test of h that goes with them."""
-
-    def __init__(self, f: _FunctionOfSum) -> None:
-        super().__init__(f._ground, f.supermodular)
-        self._f = f
-
-    def _steps(self, order: Ints, cuts: Ints) -> Floats:
-        return self._f._steps(order, cuts)
+                compare(self, everyone[:middle], skipping)
 
 
 class ConcaveOfSum(_FunctionOfSum):

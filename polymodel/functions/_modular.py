@@ -49,10 +49,6 @@ class Modular(SetFunction):
     def _linear(self) -> Floats:
         return self._weights
 
-    @property
-    def _cancelled(self) -> Floats:
-        return abs(self._weights)
-
     @cached_property
     def _structure(self) -> Network:
         return Network.modular(self._sign * self._weights)

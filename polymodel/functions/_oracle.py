@@ -84,10 +84,6 @@ class Oracle(SetFunction):
         if noise is not None:
             self._noise = float(amounts([noise], lambda _: "noise")[0])
 
-    @property
-    def _epsilon(self) -> float:
-        return 2.0**-23 if self._single_precision else super()._epsilon
-
     @cached_property
     def _empty(self) -> float:
         return self._value(np.zeros(0, dtype=np.intp))

@@ -1,4 +1,6 @@
 import math
+import pickle
+from dataclasses import replace
 
 import networkx as nx
 import numpy as np
@@ -6,6 +8,8 @@ import pytest
 from hypothesis import given
 
 import polymodel as pm
+from polymodel.functions._network import Network
+from polymodel.minimisers._sorting import SortingChain
 from tests.families import FAMILIES, make, random_graph
 from tests.problems import generators, greedy_vertex
 from tests.reference import minimisers, subsets
@@ -119,3 +123,49 @@ def test_a_negative_multiple_of_a_modular_function_can_be_minimised():
 def test_bad_arguments(arguments, message):
     with pytest.raises(ValueError, match=message):
         pm.minimize_submodular(**{"f": pm.Modular([1, 2]), **arguments})
+
+
+PRICE = pm.Modular([0.1, 0.9, 0.8, 0.2])
+CHANNEL = pm.GaussianMAC([1, 2, 4, 3])
+STRUCTURES = {
+    "network": pm.GraphCut(nx.path_graph(5), range(4), None) / 3
+    - PRICE * 1.5
+    + pm.Modular([2, 0, 0, 0]),
+    "sorting": CHANNEL - PRICE,
+    "none": pm.Oracle(range(4), CHANNEL) - PRICE,
+}
+
+
+@pytest.mark.parametrize("f", STRUCTURES.values(), ids=STRUCTURES)
+def test_a_tampered_minimum_fails_verify(f):
+    r = pm.minimize_submodular(f, exclude=[3])
+    r.verify()
+    assert r.mask.tolist() == [i in r.set for i in range(4)]
+    other = r.set ^ {1}
+    for changes in (
+        {"set": other},
+        {"set": other, "value": f(other), "lower_bound": f(other)},
+        {"set": r.set | {3}},
+        {"value": r.value - 0.001},
+        {"lower_bound": r.lower_bound - 0.001},
+        {"lower_bound": r.lower_bound + 0.001},
+    ):
+        with pytest.raises(pm.PolymodelError, match="The minimum is wrong"):
+            replace(r, **changes).verify()
+
+
+def test_a_damaged_cut_or_scan_is_caught(monkeypatch):
+    minimum, minimise = Network.minimum, SortingChain.minimise
+    monkeypatch.setattr(Network, "minimum", lambda *a: (~minimum(*a)[0], minimum(*a)[1]))
+    monkeypatch.setattr(SortingChain, "minimise", lambda *a: ~minimise(*a))
+    for name in ("network", "sorting"):
+        with pytest.raises(pm.PrecisionError, match="failed its final check"):
+            pm.minimize_submodular(STRUCTURES[name])
+
+
+def test_a_minimum_pickles_even_if_its_function_does_not():
+    r = pickle.loads(pickle.dumps(pm.minimize_submodular(pm.Oracle("ab", lambda A: -len(A)))))
+    assert (r.set, r.mask.tolist()) == ({"a", "b"}, [True, True])
+    with pytest.raises(ValueError, match="stored without"):
+        r.verify()
+    pickle.loads(pickle.dumps(pm.minimize_submodular(STRUCTURES["sorting"]))).verify()

@@ -86,3 +86,21 @@ def test_gains_that_disagree_with_values_are_refused():
     f = pm.Oracle(range(20), lambda A: weights[list(A)].sum(), gains=lambda order: weights)
     with pytest.raises(ValueError, match="gains and fn disagree"):
         pm.maximize(f, 1)
+
+
+@pytest.mark.parametrize("light", [3, 300])
+@pytest.mark.parametrize("huge", [1e6, 1e13])
+def test_a_mistyped_band_is_found_beside_a_huge_weight(light, huge):
+    def tariff(s):
+        return np.interp(s, [0, 100, 200, 300, 2 * huge], [0, 1000, 1600, 2300, 2 * huge])
+
+    f = pm.ConcaveOfSum([100] * light + [huge], tariff)
+    assert_proof(lambda: pm.maximize(f, 1), f)
+
+
+def test_h_is_tested_on_the_sums_that_a_solve_meets():
+    weights = np.random.default_rng(0).uniform(1, 2, 40)
+    dent = weights[:20].sum()
+    f = pm.ConcaveOfSum(weights, lambda s: np.sqrt(s) - 0.1 * (abs(s - dent) < 1e-9))
+    with pytest.raises((ValueError, pm.NotSubmodularError), match=r"not (concave|submodular)"):
+        pm.maximize(f, np.arange(40, 0, -1))

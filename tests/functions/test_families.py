@@ -1,6 +1,7 @@
 """What holds for every family: values, vertices, tables and the algebra match the definition."""
 
 import copy
+import math
 import pickle
 
 import networkx as nx
@@ -10,9 +11,9 @@ from hypothesis import given
 
 import polymodel as pm
 from polymodel.functions._of_sum import OfSum
-from tests.families import FAMILIES, make
+from tests.families import FAMILIES, make, random_graph
 from tests.problems import generators, greedy_vertex
-from tests.reference import tabulate
+from tests.reference import explicit_lp, tabulate
 
 
 @pytest.mark.parametrize("name", FAMILIES)
@@ -89,3 +90,31 @@ def test_network_flow_agrees_with_networkx():
     f = pm.NetworkFlow(G, sources, "Valjean", capacity="weight")
     G.add_edges_from(("source", v) for v in sources)
     assert f(sources) == nx.maximum_flow_value(G, "source", "Valjean", capacity="weight")
+
+
+@pytest.mark.parametrize("derive", [lambda f: f, lambda f: 2 * f, lambda f: f.restrict([0, 1])])
+def test_a_multiple_of_zero_keeps_its_kind(derive):
+    b, m = pm.ConvexOfSum([1, 2], np.square), pm.Modular([5, 7])
+    assert (derive(0 * b) + m).supermodular
+    assert (m + derive(0 * b) + m).supermodular
+    assert not (-m + derive(0 * -b)).supermodular
+    assert not (derive(0 * b) + pm.GaussianMAC([1, 1])).supermodular
+    assert pm.minimize(derive(0 * b) + m, [2, 1]).objective == 17
+
+
+@given(generators)
+def test_unlimited_paths_agree_with_the_explicit_lp(rng):
+    G = random_graph(rng, 6, nx.DiGraph)
+    for *_, edge in G.edges(data=True):
+        edge["capacity"] = math.inf if rng.random() < 0.3 else edge["capacity"]
+    arcs = list(G.edges(data="capacity"))
+    cuts = tabulate(lambda S: sum(c for u, v, c in arcs if u in S and v not in S), range(5))
+    table = np.array([cuts[np.arange(32) & mask == mask].min() for mask in range(16)])
+    f, c, upper = pm.NetworkFlow(G, range(4), 5), rng.random(4), rng.choice([3, 8, np.inf], 4)
+    assert tabulate(f, range(4)) == pytest.approx(table)
+    status, best = explicit_lp(table, c, np.zeros(4), upper)
+    if status == "unbounded":
+        with pytest.raises(pm.UnboundedError):
+            pm.maximize(f, c, upper=upper)
+    else:
+        assert pm.maximize(f, c, upper=upper).objective == pytest.approx(best)

@@ -12,6 +12,7 @@ import pytest
 from scipy import sparse
 
 import polymodel as pm
+from polymodel.functions import _graphs
 
 LABELS = ["a", ("b", 1), None, 2.5]
 F = pm.Coverage.from_sets(dict(zip(LABELS, ["p", "qr", "pq", "pq"], strict=True)))
@@ -200,3 +201,28 @@ def test_an_empty_ground_set(f):
         s.verify()
     assert pm.minimize_submodular(f).set == frozenset()
     assert pm.fair_share(f).values == pm.project(f, []).values == {}
+
+
+@pytest.mark.parametrize("kind", [nx.Graph, nx.DiGraph, nx.MultiGraph, nx.MultiDiGraph])
+def test_a_view_is_read_as_it_appears(kind):
+    G = kind()
+    G.add_edges_from([(0, 2), (1, 3), (1, 2), (1, 3), (2, 3)], capacity=2)
+    edges = list(G.edges)
+    for view in (G.edge_subgraph(edges[::2]), nx.restricted_view(G, [], edges[1:3])):
+        for build in (
+            pm.Coverage,
+            pm.GraphCut,
+            pm.GraphicRank,
+            lambda H: pm.NetworkFlow(H, [0], 2),
+        ):
+            f, expected = build(view), build(view.copy())
+            assert f.vertex(f.ground).tolist() == expected.vertex(f.ground).tolist()
+
+
+@pytest.mark.parametrize("build", [pm.Coverage, pm.GraphCut, pm.FacilityLocation])
+def test_a_matrix_that_is_too_large_is_refused_before_it_is_copied(build, monkeypatch):
+    monkeypatch.setattr(_graphs, "MOST_ARCS", 99)
+    monkeypatch.setattr(_graphs, "read_dense", None)
+    for matrix in (np.broadcast_to(1.0, (10, 10)), sparse.coo_array((100, 100))):
+        with pytest.raises(pm.TooLargeError):
+            build(matrix)

@@ -2,6 +2,7 @@
 
 import _thread
 import math
+import pickle
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
@@ -135,3 +136,18 @@ def test_ctrl_c_stops_a_solve_that_waits_for_its_executor():
             pm.maximize(pm.Oracle(range(5), stuck), 1, executor=pool)
         release.set()
     assert len(started) == 1  # The evaluations behind it were cancelled.
+
+
+def test_no_two_solves_submit_equal_tasks():
+    # Dask runs equal tasks once, and cancels them for all when one solve gives up.
+    tasks = []
+
+    class Recording(ThreadPoolExecutor):
+        def submit(self, *task):
+            tasks.append(pickle.dumps(task))
+            return super().submit(*task)
+
+    with Recording(1) as pool:
+        for _ in range(2):
+            pm.maximize(pm.Oracle(range(3), root), 1, check=False, executor=pool)
+    assert len(set(tasks)) == len(tasks) > 4

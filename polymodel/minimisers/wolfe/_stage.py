@@ -4,11 +4,8 @@ Values here are what a set of the free elements adds to those already taken, les
 huge number that an earlier stage has dealt with leaves no trace in this one.
 """
 
-from typing import NoReturn
-
 import numpy as np
 
-from polymodel._inputs import show
 from polymodel._precision import (
     AGREEMENT,
     CALCULATION,
@@ -19,9 +16,8 @@ from polymodel._precision import (
     rounding,
 )
 from polymodel._types import Bools, Floats, Ints
-from polymodel.errors import PrecisionError
 from polymodel.functions._base import SetFunction
-from polymodel.functions._check import compare
+from polymodel.functions._check import EXHAUSTIVE_UP_TO, expose
 from polymodel.minimisers.wolfe._descent import Descent, Vertex
 from polymodel.minimisers.wolfe._lockstep import Evaluation
 
@@ -139,7 +135,9 @@ class Stage:
     def unresolved(self) -> str:
         """Say why the best set cannot be taken for the minimum, if the stage ends here."""
         small = min(map(_small_gain, [*self._samples, self._found.steps]))
-        if self.gap > self.doubt + self._best_doubt + self._measured:
+        # A gap within f's promise will do, unless every set can be tried instead.
+        promised = self.doubt + self._best_doubt if len(self.point) > EXHAUSTIVE_UP_TO else 0.0
+        if self.gap > self.error + self._best_error + promised:
             return (
                 f"is not proved: the search is stuck with a gap of {self.gap:.3g}, where f's error "
                 f"is {self.error:.3g}. If f is an Oracle with more noise than that, give noise=."
@@ -172,7 +170,7 @@ class Stage:
             if over > doubt + self.doubt:
                 members = np.arange(len(self.point))[subset]
                 order = self._descent.order_exceeding(members)
-                _expose(self._f, self._found.before, self._free[order], self._free[members])
+                expose(self._f, self._found.before, self._free[order], self._free[members])
             if over > error + self.error:
                 self._measured = max(self._measured, 2 * float(over))
 
@@ -182,24 +180,3 @@ def _small_gain(steps: Steps) -> float:
     sizes = np.abs(steps.values)
     sizes = np.sort(sizes[steps.errors() < AGREEMENT * sizes])
     return float(sizes[len(sizes) // 4]) if len(sizes) else np.inf
-
-
-def _expose(f: SetFunction, before: Ints, order: Ints, subset: Ints) -> NoReturn:
-    """Raise the violation behind a greedy vertex that exceeds f on `subset`.
-
-    Some element of the subset must gain more in the whole order than in the subset's part of it.
-    """
-    places = np.flatnonzero(np.isin(order, subset))
-
-    def gains(positions: Ints) -> Floats:
-        return f._steps(np.append(before, positions), len(before) + np.arange(len(positions) + 1))
-
-    worst = int((gains(order)[places] - gains(order[places])).argmax())
-    pair = order[: places[worst]], order[places[: worst + 1]]
-    (source, first), (_, second) = (f._source(np.append(before, part)) for part in pair)
-    compare(source, first, second)
-    raise PrecisionError(
-        f"f gives values near {show(source._ground.pick(second))} that contradict each other. An "
-        "oracle must give the same value for the same set, and gains that agree with its values. "
-        "If they are noisy, say by how much with noise=."
-    )
