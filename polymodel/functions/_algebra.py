@@ -58,12 +58,12 @@ class Sum(SetFunction):
 
     @cached_property
     def _linear(self) -> Floats | None:
-        return None if self._curved else self._modular_part
+        return None if self._curved else np.sum(self._modular, axis=0)
 
     @cached_property
     def _structure(self) -> Structure | None:
         if len(self._curved) == 1 and isinstance(curve := self._curved[0]._structure, OfSum):
-            return replace(curve, linear=curve.linear + self._sign * self._modular_part)
+            return curve.plus([self._sign * weights for weights in self._modular])
         networks = []
         for part in self._parts:
             if (network := part._network) is None:
@@ -78,8 +78,8 @@ class Sum(SetFunction):
         return [part for part in self._parts if part._linear is None]
 
     @property
-    def _modular_part(self) -> Floats:
-        return np.sum([part._linear for part in self._parts if part._linear is not None], axis=0)
+    def _modular(self) -> list[Floats]:
+        return [part._linear for part in self._parts if part._linear is not None]
 
 
 class _Derived(SetFunction):

@@ -68,7 +68,7 @@ def test_gains_that_rounding_hides_are_refused_and_never_guessed(huge):
             assert found == pytest.approx(pm.minimize_submodular(f).value, abs=1e-9)
 
 
-@pytest.mark.parametrize("solve", [pm.minimize_submodular, pm.fair_share])
+@pytest.mark.parametrize("solve", [pm.minimize_submodular, lambda f: pm.project(f, 0, None)])
 def test_a_damaged_decision_is_caught(solve, monkeypatch):
     decisions = Stage.decisions
 
