@@ -35,6 +35,12 @@ for number, group in enumerate(solution.groups, start=1):
     shares = [f"{e} {model.hours[e].value:g} h" for e in members if model.hours[e].value > 0]
     print(f"{number:>3}  led by {group.lead:<5}{', '.join(shares) or 'no hours left'}")
 
+print("\nWho works where, in hours.")
+rota = solution.flows()
+for event in events:
+    if staff := [f"{woman} {h:g}" for (e, woman), h in rota.items() if e == event]:
+        print(f"  {event:<5}{', '.join(staff)}")
+
 print("\nWhat each contract costs, for each further hour promised.")
 for event, promised in contracts.items():
     print(f"  {event:<5}{promised:>3} h promised, {abs(solution.lower_prices[event]):>3g} an hour")

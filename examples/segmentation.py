@@ -4,8 +4,8 @@ Calling a pixel "shape" costs more the darker it is, and each pair of neighbours
 different sides costs a fixed amount. The best set of pixels is exact, however many there are.
 """
 
-import networkx as nx
 import numpy as np
+from scipy.sparse import coo_array
 
 import polymodel as pm
 
@@ -15,13 +15,14 @@ radius = np.hypot((rows - 7.5) / 7, (columns - 17.5) / 15)
 truth = (radius > 0.4) & (radius < 1)
 image = truth + np.random.default_rng(0).normal(scale=0.5, size=truth.shape)
 
-pixels = nx.grid_2d_graph(*image.shape)
-darkness = pm.Modular({pixel: 0.5 - image[pixel] for pixel in pixels})
-boundary = pm.GraphCut(pixels, capacity=None)
+pixel = np.arange(image.size).reshape(image.shape)
+pairs = np.append(pixel[:-1], pixel[:, :-1]), np.append(pixel[1:], pixel[:, 1:])
+neighbours = coo_array((np.ones(len(pairs[0])), pairs), shape=(image.size, image.size))
+darkness = pm.Modular(0.5 - image.ravel())
+boundary = pm.GraphCut(neighbours + neighbours.T)
 result = pm.minimize_submodular(darkness + 0.25 * boundary)
 
-shape = np.zeros_like(truth)
-shape[tuple(np.transpose(list(result.set)))] = True
+shape = result.mask.reshape(image.shape)
 for noisy, clean in zip(image > 0.5, shape, strict=True):
     print(*("".join(np.where(row, "#", ".")) for row in (noisy, clean)), sep="   ")
 print(f"Wrong pixels: {np.sum((image > 0.5) != truth)} before, {np.sum(shape != truth)} after.")

@@ -6,7 +6,7 @@ import pytest
 
 import polymodel as pm
 from polymodel.minimisers.wolfe._descent import Descent
-from polymodel.minimisers.wolfe._stage import Stage
+from polymodel.minimisers.wolfe._search import MinimumNorm
 from tests.algorithms.test_numbers import wide_black_box
 from tests.benchmarks import workloads
 
@@ -70,15 +70,13 @@ def test_gains_that_rounding_hides_are_refused_and_never_guessed(huge):
 
 @pytest.mark.parametrize("solve", [pm.minimize_submodular, lambda f: pm.project(f, 0, None)])
 def test_a_damaged_decision_is_caught(solve, monkeypatch):
-    decisions = Stage.decisions
+    descend = MinimumNorm._descend
 
-    def damaged(stage):
-        taken, dropped = decisions(stage)
-        if taken.any() and not stage.closed:
-            i = stage.point.argmin()
-            taken[i], dropped[i] = False, True
-        return taken, dropped
+    def damaged(search, stage):
+        taken, dropped = yield from descend(search, stage)
+        surest = np.arange(len(taken)) == stage.point.argmin()
+        return (taken & ~surest, dropped | surest) if taken.any() else (taken, dropped)
 
-    monkeypatch.setattr(Stage, "decisions", damaged)
+    monkeypatch.setattr(MinimumNorm, "_descend", damaged)
     with pytest.raises(pm.PrecisionError, match="failed its final check"):
         solve(black_box()[1])
