@@ -73,12 +73,12 @@ def _names(pieces: list[Piece]) -> Callable[[int], str]:
 
 def _power(p: float, term: Term, problem: Problem, title: str) -> Term:
     """Return the term with the curve of its arguments to the power p."""
-    if p > 0 and p % 2 == 0:
-        return replace(term, curve=curves.AbsPower(p))
-    term = replace(
-        term, curve=curves.Power(p), weights=-term.weights if 0 < p < 1 else term.weights
-    )
     if p % 1:  # It has no value below 0.
+        weights = -term.weights if 0 < p < 1 else term.weights
+        return replace(term, curve=curves.Power(p), weights=weights)
+    # A cube's curve has no edge, which would take the dual from the model's own constraint.
+    term = replace(term, curve=curves.AbsPower(p) if p > 0 else curves.Power(p))
+    if p > 0 and p % 2 == 0:
         return term
     convex = np.where(problem.sense * term.weights > 0, 1.0, -1.0)
     side = _sides(term, problem, convex if p % 2 else np.ones(len(convex)), title)

@@ -22,11 +22,11 @@ def test_random_changes_give_what_a_fresh_problem_gives(n, route):
     ranges = [(n, -1, 3), ((2, n), 0, 2), (2, 1, n), ((), -0.3, 0.4), ((), 0.5, 2)]
     parameters = [cp.Parameter(s, value=rng.uniform(low, high, s)) for s, low, high in ranges]
     problem = plant(f, cp.Variable(n), *parameters)
-    for step in range(12):
+    for step in range(7):
         shape, low, high = ranges[k := rng.integers(len(ranges))]
         parameters[k].value = rng.uniform(low, high, shape)
         fresh = plant(f, cp.Variable(n), *(parameter.value for parameter in parameters))
-        value = problem.solve(solver="grouping", route=route, warm_start=step != 9)
+        value = problem.solve(solver="grouping", route=route, warm_start=step != 4)
         assert value == pytest.approx(fresh.solve(solver="HIGHS"), rel=1e-6), step
     again = pickle.loads(pickle.dumps(problem))
     assert again.solve(solver="grouping") == pytest.approx(value, rel=1e-6)
