@@ -111,7 +111,7 @@ def undefined(among: Sequence[Any], name: str) -> ValueError:
     for leaf in among:
         if leaf.is_variable_type() and leaf.fixed and leaf.value is None:
             return ValueError(f"{leaf.name} is fixed but has no value. Call fix(value).")
-    return ValueError(f"{name} has a term that is NaN, infinite or undefined. Give finite numbers.")
+    return ValueError(f"Give finite numbers: {name} has a term that is NaN, infinite or undefined.")
 
 
 def _finite(numbers: Iterable[Any]) -> Floats | None:

@@ -64,7 +64,7 @@ def read(model: BlockData, cache: Cache | None = None) -> Reading:
     cache.end()
     variables = cache.variables
     matrix, _ = cache.stack("rows", [body for body, _, _ in rows], row_name)
-    cost, constant = cache.stack("cost", [goal], lambda _: "T" + title[1:])
+    cost, constant = cache.stack("cost", [goal], lambda _: title)
     lower, upper, integer = _domains(variables)
     problem = Problem(
         cost=cost.toarray()[0],
@@ -141,8 +141,8 @@ class _Reader(Visitor):
         among = leaves(expression)
         try:
             return separate(expression, self), among
-        except (InvalidValueError, TypeError, ZeroDivisionError, OverflowError):
-            raise undefined(among, "T" + title[1:]) from None
+        except (InvalidValueError, ArithmeticError, TypeError, ValueError):
+            raise undefined(among, title) from None
         except NotSeparableError as error:
             raise UnreadableModelError(
                 f"In {title}, {written(error.args[0])} is not a term that the grouping solver "

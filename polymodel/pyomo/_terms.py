@@ -107,7 +107,8 @@ def _operation(node: Any, visitor: Visitor) -> list[Piece]:
     operands = [_pieces(*separate(arg, visitor)) for arg in node.args]
     numbers = list(map(_number, operands))
     if None not in numbers:
-        return [_linear(node, visitor)]
+        number = float(node.create_node_with_local_data(tuple(numbers))())
+        return [Piece(number, 1.0, _ONE)]
     if isinstance(node, ProductExpression):
         return list(_product(operands[0], operands[1], node))
     if isinstance(node, DivisionExpression):

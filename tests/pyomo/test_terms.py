@@ -37,6 +37,7 @@ def line(loss, low=0.1, high=3):
         lambda m: -1 / (m.x - 4) + (m.x - 5) ** -2 - m.x / 2,
         lambda m: m.p * (m.x - pyo.log(m.x) - pyo.log10(4 - m.x)),
         lambda m: 2 * m.x * pyo.log(3 * m.x) + m.x**0 + m.x**1,
+        lambda m: m.e**2 - pyo.log(2 + (m.p - 1.5) * m.x) + (m.x - m.x + 3) ** 2,
         lambda m: 2**m.x + pyo.exp(-m.p * m.x) * 9,
         lambda m: abs(m.e) ** 3 - m.x + 0 * pyo.log(m.y),
     ],
