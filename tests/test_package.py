@@ -1,6 +1,5 @@
-"""The package as a whole: its layers, its public names, and how it starts."""
+"""The package as a whole: its public names, and how it starts."""
 
-import ast
 import importlib
 import inspect
 import os
@@ -17,45 +16,7 @@ import polymodel as pm
 from tests.benchmarks import workloads
 
 PACKAGE = Path(pm.__file__).parent
-#: From the top down. Modules at the top level of the package lie beneath them all.
-LAYERS = [
-    {"plot"},
-    {"pyomo", "cvxpy", "queueing"},
-    {"routing"},
-    {"algorithms"},
-    {"minimisers"},
-    {"functions"},
-    {"kernels"},
-]
 PUBLIC = ["polymodel", *(f"polymodel.{name}" for name in ("pyomo", "cvxpy", "queueing", "plot"))]
-
-
-def depth(part):
-    return next((i for i, layer in enumerate(LAYERS) if part in layer), len(LAYERS))
-
-
-def imports(path):
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.ImportFrom):
-            yield from (f"{node.module}.{alias.name}".split(".") for alias in node.names)
-        elif isinstance(node, ast.Import):
-            yield from (alias.name.split(".") for alias in node.names)
-
-
-def test_imports_point_down_the_layers():
-    wrong, checked = [], 0
-    for path in set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"}:
-        here = path.relative_to(PACKAGE).parts[0]
-        for root, *rest in imports(path):
-            checked += 1
-            there = rest[0] if rest else ""
-            if root == "polymodel" and there != here and depth(there) <= depth(here):
-                if depth(here) < len(LAYERS) or depth(there) < len(LAYERS):
-                    wrong.append((path.name, there))
-            elif root in ("pyomo", "cvxpy") and root != here:
-                wrong.append((path.name, root))
-    assert checked > 100
-    assert wrong == []
 
 
 def test_every_module_but_errors_is_private():

@@ -15,6 +15,7 @@ from polymodel._run import current_run
 from polymodel._types import Ints
 from polymodel.algorithms._program import Partition, Program
 from polymodel.algorithms._split import fill
+from polymodel.functions._require import is_finite
 from polymodel.minimisers._choose import chain_of
 
 Groups = list[list[int]]
@@ -44,7 +45,7 @@ def _require_the_papers_problem(program: Program) -> None:
             f"needs to {'minimise' if mirrored else 'maximise'} with positive costs, "
             f"and {f.ground[i]!r} has no such cost"
         )
-    if not f._is_finite():
+    if not is_finite(f):
         refuse("needs a function whose values are all finite")
     for i in np.flatnonzero(program.upper < math.inf):
         alone = f._value(np.array([i]))

@@ -16,9 +16,9 @@ from polymodel._stored import Kept
 from polymodel._types import Bools, Floats, Ints, Label
 from polymodel.algorithms._reduction import by_grouping
 from polymodel.errors import PolymodelError, PrecisionError, TimeLimitError
-from polymodel.functions._algebra import Minor, submodular
-from polymodel.functions._base import SetFunction, require_function
-from polymodel.functions._modular import Modular
+from polymodel.functions._algebra import Minor, as_modular, submodular
+from polymodel.functions._base import SetFunction
+from polymodel.functions._require import require_function
 from polymodel.minimisers._choose import chain_of
 from polymodel.minimisers.wolfe._search import WolfeChain
 
@@ -159,12 +159,12 @@ def minimize_submodular(
     if method not in ("auto", "grouping"):
         raise ValueError(f'method is {method!r}. Choose "auto" or "grouping".')
     if f.supermodular:
-        if f._linear is None:
+        if (modular := as_modular(f)) is None:
             raise ValueError(
                 "f is supermodular, and minimising such a function is NP-hard. "
                 "To maximise it, minimise -f."
             )
-        f = Modular._on(ground, f._linear)
+        f = modular
     held, barred = ground.subset(include, "include"), ground.subset(exclude, "exclude")
     if len(both := np.intersect1d(held, barred)):
         raise ValueError(f"include and exclude both have {show(ground.pick(both))}. Choose one.")

@@ -20,6 +20,7 @@ from polymodel._types import Bools, Floats, Ints
 from polymodel.algorithms._slack import Slack
 from polymodel.errors import PrecisionError, TooLargeError
 from polymodel.functions._base import SetFunction
+from polymodel.functions._require import is_finite
 from polymodel.minimisers._chain import Chain
 from polymodel.minimisers._choose import chain_of
 from polymodel.minimisers.wolfe._corral import Corral
@@ -64,7 +65,7 @@ def mixture(f: SetFunction, point: Floats, piece: Ints, scale: Floats | None = N
             entries,
             _MOST_ENTRIES,
         )
-    if not f._is_finite():
+    if not is_finite(f):
         raise ValueError("f has infinite values, so some orders have no vertex. Make them finite.")
     parts = _read_off((_by_corrals if f._structure is None else _by_rays)(chain, point), n)
     mixed, allowed = np.zeros(n), 2 * PROMISED * (size if scale is None else scale) + np.zeros(n)

@@ -17,7 +17,8 @@ from polymodel.algorithms.objectives._base import Negated, Objective
 from polymodel.algorithms.objectives._separable import Called, Separable
 from polymodel.algorithms.objectives._terms import SumOfTerms
 from polymodel.errors import InfeasibleError, TimeLimitError
-from polymodel.functions._base import SetFunction, require_function
+from polymodel.functions._base import SetFunction
+from polymodel.functions._require import require_finite, require_function, require_region
 
 Method = Literal["auto", "split", "incremental"]
 _METHODS = {"auto": split, "split": split, "incremental": incremental}
@@ -123,9 +124,9 @@ def read_region(
         if not isinstance(flag, bool | np.bool_ | int):
             raise TypeError(f"{name} is {flag!r}. Give True or False.")
     program = Program.of(f, *ground.bounds(lower, upper), bool(base))
-    f._require_region()
+    require_region(f)
     if base:
-        f._require_finite(np.arange(len(ground)), "With base=True, f of the whole ground set")
+        require_finite(f, np.arange(len(ground)), "With base=True, f of the whole ground set")
     if check:
         f._check()
     program.require_ordered_bounds()

@@ -16,7 +16,8 @@ from polymodel.algorithms._optimize import read_region
 from polymodel.algorithms._program import Partition, Program
 from polymodel.algorithms._solve import solve
 from polymodel.algorithms.objectives._squares import Squares
-from polymodel.functions._base import SetFunction, require_function
+from polymodel.functions._base import SetFunction
+from polymodel.functions._require import require_finite, require_function
 
 _NOT_KEPT: Kept[tuple[Program, Partition]] = Kept()
 
@@ -133,7 +134,7 @@ def fair_share(
     with running(time_limit, progress, executor):
         program = read_region(f, guarantees, upper, False, integer, check)
         if base := not np.isfinite(program.upper).any():
-            f._require_finite(np.arange(len(ground)), "With no upper bounds, the amount to share")
+            require_finite(f, np.arange(len(ground)), "With no upper bounds, the amount to share")
         fairness = Squares(np.zeros(len(ground)), np.where(shares > 0, shares, 1.0))
         cost = 1 + 2 * tier + (shares > 0)
         return Point._of(*solve(replace(program, cost=cost, base=base, objective=fairness)))

@@ -13,7 +13,8 @@ from polymodel.cvxpy._arguments import read_bounds, read_elements
 from polymodel.cvxpy._internals import Placeholder, dpp_scope, solver_error
 from polymodel.cvxpy._names import written
 from polymodel.errors import TooLargeError
-from polymodel.functions._base import SetFunction, require_function
+from polymodel.functions._base import SetFunction
+from polymodel.functions._require import require_region
 from polymodel.routing import Form, excess, expand
 
 
@@ -59,7 +60,7 @@ def polymatroid(
     >>> region.solution.lower_prices
     {'a': 0.0, 'b': -2.0}
     """
-    require_function(f)._require_region()
+    require_region(f)
     if not isinstance(base, bool | np.bool_):
         raise TypeError(f"base is {base!r}. Give True or False.")
     elements = read_elements(x, f._ground)

@@ -14,6 +14,7 @@ from polymodel.functions._flows import Flows, no_flows
 from polymodel.functions._modular import Modular
 from polymodel.functions._network import Network
 from polymodel.functions._of_sum import OfSum
+from polymodel.functions._require import require_finite
 from polymodel.functions._structure import Structure
 
 
@@ -146,7 +147,7 @@ class Minor(_Derived):
         self._kept, self._restriction = kept, contracted is None
         self._contracted = kept[:0] if contracted is None else contracted
         if contracted is not None:
-            f._require_finite(contracted, "f of the set to contract")
+            require_finite(f, contracted, "f of the set to contract")
 
     def _steps(self, order: Ints, cuts: Ints) -> Floats:
         return self._f._steps(*self._lifted(order, cuts))
@@ -181,7 +182,7 @@ class Dual(_Derived):
 
     def __init__(self, f: SetFunction) -> None:
         super().__init__(f, f._ground, not f.supermodular)
-        f._require_finite(np.arange(len(f.ground)), "f of the whole ground set")
+        require_finite(f, np.arange(len(f.ground)), "f of the whole ground set")
 
     def _steps(self, order: Ints, cuts: Ints) -> Floats:
         return self._f._steps(*self._complements(order, cuts))[::-1]
@@ -212,6 +213,11 @@ def scaled(f: SetFunction, factor: float) -> SetFunction:
         zero._of_either_kind = f._of_either_kind  # A sweep of the factor keeps one region.
         return zero
     return Scaled(f, factor)
+
+
+def as_modular(f: SetFunction) -> Modular | None:
+    """Return f as a plain sum, if it is one."""
+    return None if f._linear is None else Modular._on(f._ground, f._linear)
 
 
 def submodular(f: SetFunction) -> SetFunction:

@@ -1,6 +1,5 @@
 """What every set function can do, and the little that a family has to supply."""
 
-import math
 import numbers
 from collections.abc import Iterable
 from decimal import Decimal
@@ -160,54 +159,24 @@ class SetFunction:
         kind = "supermodular" if self.supermodular else "submodular"
         return f"<{type(self).__name__}: {kind}, {len(self._ground):,} elements>"
 
-    # A family overrides `_gains` or `_steps`, whichever is natural, and gets the other.
+    # The contract with the floors above: `_ground`, and the members from here to the next comment.
+    # A family overrides `_gains` or `_steps`, whichever is natural, and any others that it can
+    # do better. Sets are arrays of distinct positions.
 
     def _gains(self, order: Ints) -> Floats:
-        """Return the marginal values along distinct positions, in that order."""
+        """Return the marginal values along some positions, in that order."""
         return self._steps(order, np.arange(len(order) + 1))
 
     def _steps(self, order: Ints, cuts: Ints) -> Floats:
         """Return how f grows from each prefix ``order[:cut]`` to the next. The last is all."""
         return between_cuts(self._gains(order), cuts)
 
-    # A family may also say more about itself. Structures describe f, or -f if f is supermodular.
-
-    @property
-    def _empty(self) -> float:
-        """The value of the empty set."""
-        return 0.0
-
-    @property
-    def _of_either_kind(self) -> bool:
-        """Whether f is modular by nature, and so leaves the kind of a sum to the other terms."""
-        return False
-
-    @property
-    def _linear(self) -> Floats | None:
-        """The weights of f itself, if it is modular."""
-        return None
-
-    @cached_property
-    def _structure(self) -> Structure | None:
-        """The form that a faster minimiser can use, if f has one."""
-        return None
-
     def _measure(self, order: Ints, cuts: Ints) -> Steps:
         """Return `_steps` with their errors."""
         return Steps.of(self._steps(order, cuts))
 
-    def _flows(self, x: Floats, factor: float) -> Flows:
-        """Return flows that ship `x` in ``factor * f``. An element that is left out has a NaN."""
-        raise no_flows(f"A {type(self).__name__} has no flows.")
-
-    def _check(self) -> None:
-        """Test, once, whatever is submodular only on the user's word."""
-
-    def _source(self, positions: Ints) -> "tuple[SetFunction, Ints]":
-        """Return the function that this one is made from, and the set that it evaluates there."""
-        return self, positions
-
     def _value(self, positions: Ints) -> float:
+        """Return f of a set."""
         return self._empty + float(self._steps(positions, np.array([0, len(positions)]))[0])
 
     def _table(self) -> Floats:
@@ -224,17 +193,48 @@ class SetFunction:
             table[np.cumsum(np.append(0, 1 << order))[sizes]] = values
         return table
 
-    # What algorithms build on.
+    @property
+    def _empty(self) -> float:
+        """The value of the empty set."""
+        return 0.0
 
     @property
     def _sign(self) -> float:
         """The factor that makes f submodular."""
         return -1.0 if self.supermodular else 1.0
 
+    @cached_property
+    def _structure(self) -> Structure | None:
+        """The form of ``_sign * f`` that a faster minimiser can use, if it has one."""
+        return None
+
     @property
     def _network(self) -> Network | None:
         """The structure, if it is a network."""
         return self._structure if isinstance(self._structure, Network) else None
+
+    def _flows(self, x: Floats, factor: float) -> Flows:
+        """Return flows that ship `x` in ``factor * f``. An element that is left out has a NaN."""
+        raise no_flows(f"A {type(self).__name__} has no flows.")
+
+    def _check(self) -> None:
+        """Test, once, whatever is submodular only on the user's word."""
+
+    # The rest is for the families and the algebra alone.
+
+    @property
+    def _linear(self) -> Floats | None:
+        """The weights of f itself, if it is modular."""
+        return None
+
+    @property
+    def _of_either_kind(self) -> bool:
+        """Whether f is modular by nature, and so leaves the kind of a sum to the other terms."""
+        return False
+
+    def _source(self, positions: Ints) -> "tuple[SetFunction, Ints]":
+        """Return the function that this one is made from, and the set that it evaluates there."""
+        return self, positions
 
     def _vertex(self, order: Ints) -> Floats:
         vertex = np.empty(len(order))
@@ -251,33 +251,6 @@ class SetFunction:
         block = np.full(len(self._ground), len(cuts))
         block[order] = np.repeat(np.arange(len(cuts)), np.diff(cuts, prepend=0))
         return block
-
-    def _is_finite(self) -> bool:
-        """Tell whether every value is finite. One of two opposite orders cuts any given arc."""
-        order = np.arange(len(self._ground))
-        return bool(np.isfinite([self._gains(order), self._gains(order[::-1])]).all())
-
-    def _require_region(self) -> None:
-        if self._empty != 0:
-            raise ValueError(
-                f"f of the empty set is {self._empty:g}, but a region needs it to be 0. "
-                "Subtract that constant from every value."
-            )
-
-    def _require_finite(self, positions: Ints, what: str) -> None:
-        """Refuse an operation that would subtract an infinite capacity."""
-        if self._network is not None and not math.isfinite(self._value(positions)):
-            raise ValueError(f"{what} is infinite. Make the capacities that it cuts finite.")
-
-
-def require_function(f: Any) -> SetFunction:
-    """Return `f`, or say how to make a set function of it."""
-    if not isinstance(f, SetFunction):
-        raise TypeError(
-            f"f is a {type(f).__name__}, not a set function. Wrap a callable as "
-            "pm.Oracle(ground, fn), or a graph as pm.Coverage or pm.GraphCut."
-        )
-    return f
 
 
 def _not_an_operand(other: Any) -> Any:

@@ -12,7 +12,8 @@ from polymodel._run import current_run
 from polymodel._text import rounded_up
 from polymodel._types import Floats, Ints
 from polymodel.errors import NotSubmodularError, PrecisionError
-from polymodel.functions._base import SetFunction, require_function
+from polymodel.functions._base import SetFunction
+from polymodel.functions._require import require_function
 from polymodel.functions._table import worst_square
 
 EXHAUSTIVE_UP_TO = 12

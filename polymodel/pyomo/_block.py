@@ -14,7 +14,8 @@ from polymodel._inputs import floats, show
 from polymodel._types import Floats, Vector
 from polymodel.algorithms._solution import Solution
 from polymodel.errors import PolymodelError
-from polymodel.functions._base import SetFunction, require_function
+from polymodel.functions._base import SetFunction
+from polymodel.functions._require import require_region
 from polymodel.pyomo import _arguments
 
 _SETTINGS = ("lower", "upper", "base")
@@ -96,7 +97,7 @@ class Guard(ScalarConstraint):
     _unassigned: tuple[str, ...] = ()
 
     def __init__(self, x: Any, f: SetFunction, lower: Vector, upper: Vector, base: bool) -> None:
-        require_function(f)._require_region()
+        require_region(f)
         if _arguments.is_pyomo(base) or base not in (True, False):
             raise TypeError(f"base is {base!r}. Give True or False.")
         super().__init__()

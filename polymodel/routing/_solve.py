@@ -9,6 +9,7 @@ import numpy as np
 from polymodel._run import current_run, running
 from polymodel._types import Floats
 from polymodel.errors import PrecisionError, TimeLimitError, UnboundedError
+from polymodel.functions._require import require_region
 from polymodel.routing._problem import Problem, Result, Route, naming
 from polymodel.routing.analysis._bounds import conflict, fold_bounds
 from polymodel.routing.analysis._expand import choose_form, has_form
@@ -115,7 +116,7 @@ class _Job:
         try:
             for region in self.problem.regions:
                 with naming(region.name):
-                    region.function._require_region()
+                    require_region(region.function)
                     if check:
                         region.function._check()
             fault = conflict(self.problem)

@@ -9,6 +9,7 @@ from scipy.sparse import csr_array, eye_array, vstack
 from polymodel._types import Floats
 from polymodel.errors import TooLargeError
 from polymodel.functions._base import SetFunction
+from polymodel.functions._require import require_region
 from polymodel.routing._problem import naming
 
 #: The most elements for which the explicit form is the first choice, and for which it exists.
@@ -53,7 +54,7 @@ def expand(
     """
     form = choose_form(function, name, form)
     with naming(name):
-        function._require_region()
+        require_region(function)
         expansion = _explicit(function) if form == "explicit" else _compact(function)
         if base:
             expansion = _with_total(expansion, function._value(np.arange(len(function.ground))))
