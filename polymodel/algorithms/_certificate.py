@@ -123,17 +123,19 @@ def _has_slope(
     program: Program, point: Floats, group: Ints, level: Floats, price: Floats, leeway: Floats
 ) -> Bools:
     """Mark the elements whose slope, somewhere within `leeway`, is their level less their price."""
+    objective = program.objective
+    assert objective is not None
 
     def slopes_within(distance: Floats) -> tuple[Floats, Floats]:
-        assert program.objective is not None
         low, high = np.clip([point - distance, point + distance], program.lower, program.upper)
-        return program.objective.slopes(low)[0], program.objective.slopes(high)[1]
+        return objective.slopes(low)[0], objective.slopes(high)[1]
 
     # The terms of a slope may cancel. How fast it changes shows their size, and so its rounding.
     sizes, terms = np.abs(point), np.zeros(len(level))
     least, most = slopes_within(_NEARBY * (sizes + (sizes.sum() or 1.0) / max(len(sizes), 1)))
     with np.errstate(invalid="ignore"):
         np.maximum.at(terms, group, np.nan_to_num(most - least, posinf=0.0) / _NEARBY)
+        np.maximum.at(terms, group, np.abs(objective.tilt()))
         error = CALCULATION * np.nan_to_num(
             (terms + np.abs(level))[group] + np.abs(price), posinf=0
         )

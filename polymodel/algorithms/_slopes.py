@@ -54,9 +54,20 @@ class Slopes(Balanced):
         short, over = sums(low) - steps, sums(high) - steps
         bracket, level = Bracket(first, short, last, over), np.where(short >= 0, first, last)
         searching = (short < 0) & (over > 0)
-        while (active := searching & bracket.open).any():
+        tilt = np.abs(objective.tilt())
+        while True:
+            # The element with the most room may have a flat slope, which is then the level.
+            widest = high - low == -least(low - high, low < high)[piece]
+            bracket.blur = np.nan_to_num(EPSILON * least(tilt, widest), posinf=0.0)
+            if not (active := searching & bracket.open).any():
+                break
             current_run().tick()
-            trial, moving = np.where(active, bracket.trial(), 0.0), active[piece]
+            hint = (
+                least(objective.slopes(low / 2 + high / 2)[1], widest)
+                if bracket.takes_a_hint
+                else None
+            )
+            trial, moving = np.where(active, bracket.trial(hint), 0.0), active[piece]
             x = objective.inverse(trial[piece], low, np.where(moving, high, low))
             excess, (left, right) = sums(x) - steps, objective.slopes(x)
             met = active & (np.abs(excess) <= 2 * EPSILON * sums(np.abs(x)))

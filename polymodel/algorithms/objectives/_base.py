@@ -48,6 +48,10 @@ class Objective(ABC):
         """Return the least and the most that each entry may be."""
         return np.full(len(self), -np.inf), np.full(len(self), np.inf)
 
+    def tilt(self) -> Floats:
+        """Return a linear part that other terms may cancel, whose rounding every slope carries."""
+        return np.zeros(len(self))
+
     def line(self, free: Bools) -> Line | None:
         """Return the points at which the `free` entries have equal slopes, if they form a line."""
         return None

@@ -22,19 +22,29 @@ class Bracket:
         #: The end that the last trial replaced, and the value there.
         self._old = self._at_old = np.full(len(low), np.nan)
         self._trials = 0
+        #: How close points may be before the functions cannot tell them apart.
+        self.blur: Floats | float = 0.0
 
     @property
     def open(self) -> Bools:
-        """Mark the brackets that still have a float between their ends."""
-        return np.nextafter(self.low, np.inf) < self.high
+        """Mark the brackets that still have a point between their ends."""
+        return np.nextafter(self.low + 2 * self.blur, np.inf) < self.high
 
-    def trial(self) -> Floats:
-        """Return a point strictly within each open bracket."""
+    @property
+    def takes_a_hint(self) -> bool:
+        """Whether the next trial may follow a hint. Only half do, in case the hints are bad."""
+        return self._trials % 2 == 1
+
+    def trial(self, hint: Floats | None = None) -> Floats:
+        """Return a point strictly within each open bracket. A `hint` replaces bisection."""
         self._trials += 1
         share = self._secant() if self._trials == 1 else self._quadratic()
         trial = self.low + share * (self.high - self.low)
+        if hint is not None:
+            trial = np.where(np.isfinite(trial), trial, hint)
         if len(unsafe := np.flatnonzero(~np.isfinite(trial))):
             trial[unsafe] = self._middle(self.low[unsafe], self.high[unsafe])
+        trial = np.minimum(np.maximum(trial, self.low + self.blur), self.high - self.blur)
         if len(edge := np.flatnonzero((trial <= self.low) | (trial >= self.high))):
             low, high = self.low[edge], self.high[edge]
             trial[edge] = np.clip(trial[edge], np.nextafter(low, high), np.nextafter(high, low))

@@ -24,6 +24,11 @@ class Curve(ABC):
         """The d for which ``slope(k * z) == k**d * slope(z)`` at every positive k, if any."""
         return None
 
+    @property
+    def corners(self) -> tuple[float, ...]:
+        """Where the formula changes."""
+        return ()
+
     @abstractmethod
     def value(self, z: Floats) -> Floats:
         """Evaluate the curve within its domain."""
@@ -105,6 +110,10 @@ class Kink(Curve):
     left: float
     right: float
 
+    @property
+    def corners(self) -> tuple[float, ...]:
+        return (0.0,)
+
     def value(self, z: Floats) -> Floats:
         return z * self.slope(z)
 
@@ -126,6 +135,10 @@ class Huber(Curve):
     """``z**2`` up to ``abs(z) == width``, and its tangents beyond."""
 
     width: float
+
+    @property
+    def corners(self) -> tuple[float, ...]:
+        return -self.width, self.width
 
     def value(self, z: Floats) -> Floats:
         inner = np.minimum(np.abs(z), self.width)

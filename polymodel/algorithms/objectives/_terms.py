@@ -92,6 +92,9 @@ class SumOfTerms(Objective):
     def domain(self) -> tuple[Floats, Floats]:
         return self._domain
 
+    def tilt(self) -> Floats:
+        return self.linear
+
     def mirrored(self) -> "SumOfTerms":
         return SumOfTerms(-self.linear, tuple(replace(t, scale=-t.scale) for t in self.terms))
 
@@ -113,7 +116,7 @@ class SumOfTerms(Objective):
                 x[terms.index] = terms.solved_for(z)
         several, part = self._with_several_terms
         if len(several):
-            x[several] = Objective.inverse(part, slope[several], low[several], high[several])
+            x[several] = part._search(slope[several], low[several], high[several])
         return np.clip(x, low, high)
 
     def line(self, free: Bools) -> Line | None:
@@ -125,8 +128,20 @@ class SumOfTerms(Objective):
         with np.errstate(all="ignore"):
             squares = parts[0].curve == SQUARE
             line = self._of_squares(parts, free) if squares else self._of_powers(parts, free)
-        usable = line and np.isfinite(line.origin + line.rate).all() and (line.rate > 0).all()
+            usable = line and np.isfinite(line.origin + line.rate).all() and (line.rate > 0).all()
         return line if usable else None
+
+    def _search(self, slope: Floats, low: Floats, high: Floats) -> Floats:
+        """Look at the corners of the curves first, since a search takes long to close in on one."""
+        for terms in self._weighted:
+            for corner in terms.curve.corners:
+                x = low.copy()
+                x[terms.index] = terms.solved_for(corner)
+                if (within := (low < x) & (x < high)).any():
+                    left, right = self.slopes(np.where(within, x, low))
+                    low = np.where(within & (left <= slope), x, low)
+                    high = np.where(within & (right >= slope), x, high)
+        return super().inverse(slope, low, high)
 
     def _of_squares(self, parts: list[Terms], free: Bools) -> Line:
         bend, tilt = 1.0 * ~free, self.linear / 2

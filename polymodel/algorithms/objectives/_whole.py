@@ -29,6 +29,9 @@ class Whole(Objective):
     def slopes(self, x: Floats) -> tuple[Floats, Floats]:
         return self._chord(np.ceil(x) - 1), self._chord(np.floor(x))
 
+    def tilt(self) -> Floats:
+        return self.smooth.tilt()
+
     def mirrored(self) -> "Whole":
         return Whole(self.smooth.mirrored(), -self.upper, -self.lower)
 
