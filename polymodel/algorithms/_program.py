@@ -8,7 +8,7 @@ import numpy as np
 
 from polymodel._arrays import stable_order
 from polymodel._inputs import show
-from polymodel._precision import ARITHMETIC, exceeds, rounding, whole
+from polymodel._precision import ARITHMETIC, exceeds, whole
 from polymodel._text import rounded_up
 from polymodel._types import Floats, Ints
 from polymodel.algorithms.objectives._base import Objective
@@ -124,7 +124,8 @@ class Program:
         if len(sizes := sizes[~whole(sizes)]) == 0:
             return 0.0
         floors = np.abs(self.lower[~whole(self.lower) | (self.lower > 0)])
-        residues = sizes[sizes <= rounding(self.numbers()).max(initial=0.0)]
+        own = np.abs(self.numbers())
+        residues = sizes[sizes <= ARITHMETIC * own[~whole(own)].max(initial=0.0)]
         return float(ARITHMETIC * floors.sum() + residues.sum())
 
     def require_ordered_bounds(self) -> None:

@@ -111,7 +111,7 @@ class SortingChain(Chain):
     ) -> Offers:
         """Sort offers, each less the rounding in it, so that a tie leaves an element out."""
         weight, linear = self._structure.weights[members], self._structure.linear[members]
-        price = price - linear - ROUNDING * (np.abs(price) + np.abs(linear))
+        price = price - linear - ROUNDING * (np.abs(price) + self._structure.terms[members])
         ratio = np.where(price > 0, math.inf, -math.inf)
         with np.errstate(over="ignore"):
             order = np.argsort(-np.divide(price, weight, out=ratio, where=weight > 0))
