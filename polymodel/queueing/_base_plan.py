@@ -11,6 +11,7 @@ import numpy as np
 from polymodel._types import Floats, Ints, Label
 from polymodel.algorithms._solution import Group
 from polymodel.functions._law import DELAY
+from polymodel.queueing._inputs import NO_SERVICE_LEVELS
 from polymodel.queueing._optimum import Optimum
 from polymodel.queueing._system import System
 
@@ -27,6 +28,7 @@ class BasePlan(ABC):
 
     #: What stands in `targets` for a class that has none.
     _no_target: float
+    _promised = NO_SERVICE_LEVELS
 
     def __init__(
         self,
@@ -107,7 +109,12 @@ class BasePlan(ABC):
         return Experiment(self._system, *settings)
 
     def _result(
-        self, kind: Callable[..., Any], found: "Estimate", policy: str, confidence: float
+        self,
+        kind: Callable[..., Any],
+        found: "Estimate",
+        policy: str,
+        confidence: float,
+        **more: Any,
     ) -> Any:
         labels, by_label = self._ground.labels, self._ground.by_label
         intervals = zip(found.low.tolist(), found.high.tolist(), strict=True)
@@ -119,4 +126,5 @@ class BasePlan(ABC):
             jobs=dict(zip(labels, found.jobs.tolist(), strict=True)),
             policy=policy,
             confidence=confidence,
+            **more,
         )

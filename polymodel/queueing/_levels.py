@@ -10,6 +10,8 @@ measure waits as `Nonpreemptive` does. Kleinrock's equations then need no subtra
 classes have the slack ``x(A) - b(A) = U[k] (T[k] + ρ[k]) / s[k]``.
 """
 
+from itertools import accumulate
+
 import numpy as np
 
 from polymodel._precision import EPSILON
@@ -22,15 +24,38 @@ from polymodel.queueing._laws import Nonpreemptive
 _SMALLEST_RATE = np.finfo(float).tiny / EPSILON**0.5
 
 
-def accumulating_delays(law: Nonpreemptive, rates: Floats) -> Floats:
-    """Return each class's wait. Classes with a rate of 0 go last, in order of arrival."""
-    order = np.argsort(-rates, kind="stable")
-    higher, lower = rates[order[:-1]], rates[order[1:]]
-    ratios = np.divide(lower, higher, out=np.ones(len(lower)), where=higher > 0).tolist()
+#: Each level's classes and their rates, highest level first.
+Levels = list[tuple[Ints, Floats]]
+
+
+def by_rate(levels: Levels) -> tuple[Ints, Floats, Floats]:
+    """Return the classes from the highest, their rates, and the next one's rate over each.
+
+    That ratio is 0 at the end of a level. Rates of 0 form a level of their own, with equal rates.
+    """
+    order, rates = map(np.concatenate, zip(*levels, strict=True))
+    level = np.repeat(np.arange(len(levels)), [len(classes) for classes, _ in levels])
+    ranked = np.lexsort((-rates, level))
+    level, rates = (2 * level + (rates == 0))[ranked], np.where(rates, rates, 1.0)[ranked]
+    same = np.append(level[1:] == level[:-1], False)
+    return (
+        order[ranked],
+        rates,
+        np.divide(np.roll(rates, -1), rates, np.zeros(len(rates)), where=same),
+    )
+
+
+def overtaken_load(load: Floats, ratios: Floats) -> list[float]:
+    """Return T for each class, and a last 0."""
+    steps = zip(load.tolist(), ratios.tolist(), strict=True)
+    return list(accumulate(steps, lambda ahead, step: step[1] * (ahead + step[0]), initial=0.0))
+
+
+def accumulating_delays(law: Nonpreemptive, levels: Levels) -> Floats:
+    """Return each class's mean wait."""
+    order, _, ratios = by_rate(levels)
     load, spare = law.weights[order].tolist(), law.spare(order).tolist()
-    overtaken = [0.0]
-    for k, ratio in enumerate(ratios):
-        overtaken.append(ratio * (overtaken[k] + load[k]))
+    overtaken = overtaken_load(law.weights[order], ratios)
     delays, stays_ahead = np.empty(len(order)), 0.0
     for k in reversed(range(len(order))):
         delays[order[k]] = wait = (1 / (spare[k] + overtaken[k]) + stays_ahead) / spare[k + 1]
@@ -39,9 +64,7 @@ def accumulating_delays(law: Nonpreemptive, rates: Floats) -> Floats:
     return delays
 
 
-def levels(
-    law: Nonpreemptive, delays: Floats, order: Ints, starts: Bools
-) -> list[tuple[Ints, Floats]]:
+def levels(law: Nonpreemptive, delays: Floats, order: Ints, starts: Bools) -> Levels:
     """Return the classes and rates of each level, for delays whose runs of `order` are tight.
 
     A level ends at each tight set, since a ratio of rates would be 0 there. Within one, the two

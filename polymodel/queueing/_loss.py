@@ -12,6 +12,7 @@ from polymodel.errors import InfeasibleError
 from polymodel.functions._base import SetFunction
 from polymodel.functions._concave import ConcaveOfSum
 from polymodel.queueing._erlang import carried
+from polymodel.queueing._inputs import read_levels
 from polymodel.queueing._laws import Loss
 from polymodel.queueing._optimum import optimum, worst_conflict
 from polymodel.queueing._plans import LossPlan
@@ -47,7 +48,10 @@ class LossSystem(System):
 
     @cached_property
     def function(self) -> SetFunction:
-        """The submodular function whose base holds the throughputs under every policy."""
+        """The submodular function that bounds the throughputs.
+
+        Its base holds those of every policy that accepts a job whenever a server is free.
+        """
         return ConcaveOfSum(self.arrival_rate, partial(_throughput, self._servers, self._mean[0]))
 
     def throughputs(self, order: Iterable[Label]) -> dict[Label, float]:
@@ -64,7 +68,7 @@ class LossSystem(System):
         >>> LossSystem({"a": 1, "b": 2}, mean_service=1, servers=1).throughputs(["a", "b"])
         {'a': 0.5, 'b': 0.25}
         """
-        return self._ground.by_label(self._strict(self._ground.order(order)))
+        return self._ground.by_label(self._under(read_levels(self._ground, order, "order")))
 
     def schedule(self, reward: Vector, min_throughput: Vector = None) -> LossPlan:
         """Find the most rewarding policy that meets every target.

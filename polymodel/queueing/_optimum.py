@@ -12,6 +12,8 @@ from polymodel.functions._base import SetFunction
 from polymodel.functions._law import Law
 from polymodel.minimisers._ranking import run_sums
 from polymodel.queueing._functions import Conserved
+from polymodel.queueing._laws import Nonpreemptive
+from polymodel.queueing._levels import Levels, levels
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +26,11 @@ class Optimum:
     order: Ints
     starts: Bools
 
+    def levels(self) -> Levels:
+        """Return the levels of accumulating priority that give these delays."""
+        assert isinstance(self.law, Nonpreemptive)
+        return levels(self.law, self.delays, self.order, self.starts)
+
     def mixture(self) -> Mixture:
         """Return priority orders whose delays average to these, and the share of each."""
         weights, piece = self.law.weights, np.empty(len(self.order), dtype=np.intp)
@@ -32,19 +39,22 @@ class Optimum:
         return mixture(_region(self.law), -weights * self.delays, piece, weights * typical)
 
 
-def worst_conflict(law: Law, limits: Floats) -> tuple[Ints, float]:
-    """Return the set that misses its limits by most for its weight, if any, and by how much."""
+def worst_conflict(law: Law, limits: Floats, give: Floats | float = 1.0) -> tuple[Ints, float]:
+    """Return the set that needs the most multiples of `give` added to its limits, and how many."""
     everyone: Ints = np.arange(len(limits))
     conflict, shortfall = everyone[:0], 0.0
     while True:
-        order = law.rank(limits + shortfall, everyone, everyone == 0)
+        order = law.rank(raised := limits + shortfall * give, everyone, everyone == 0)
         weights, best = law.weights[order], law.along(order)
-        missed = np.cumsum(weights * (best - (limits[order] + shortfall)))
+        missed, relief = (
+            np.cumsum(weights * (best - raised[order])),
+            np.cumsum((law.weights * give)[order]),
+        )
         # Half of what the solve allows, so that it accepts all limits that pass here.
-        real = missed > np.cumsum(weights * law.rounding(order) * np.abs(best)) / 2
+        real = (missed > np.cumsum(weights * law.rounding(order) * np.abs(best)) / 2) & (relief > 0)
         if not real.any():
             return np.sort(conflict), shortfall
-        average = np.where(real, missed, 0.0) / np.cumsum(weights)
+        average = np.divide(missed, relief, np.zeros(len(order)), where=real)
         conflict, shortfall = order[: average.argmax() + 1], shortfall + float(average.max())
 
 

@@ -5,19 +5,23 @@ from typing import Any
 
 import numpy as np
 
-from polymodel._types import Floats, Ints, Label
+from polymodel._text import frame
+from polymodel._types import Floats, Label, Vector
 from polymodel.errors import PrecisionError
 from polymodel.queueing._base_plan import BasePlan
+from polymodel.queueing._inputs import read_times
 from polymodel.queueing._laws import Nonpreemptive
-from polymodel.queueing._levels import levels
-from polymodel.queueing._results import SimulatedThroughputs, SimulatedWaits
-from polymodel.queueing._text import describe_loss_plan, describe_plan
+from polymodel.queueing._levels import Levels
+from polymodel.queueing._results import Share, SimulatedThroughputs, SimulatedWaits
+from polymodel.queueing._service_levels import Distribution
+from polymodel.queueing._text import describe_loss_plan, describe_plan, loss_table, plan_table
 
 
 class Plan(BasePlan):
     """The cheapest policy that meets a queue's targets. It prints as a rule to follow.
 
-    Plans come from a queue's ``schedule``. The policy has two forms, which give the same waits.
+    Plans come from a queue's ``schedule``. The policy has two forms, which give the same mean
+    waits. Only the levels are known to meet service levels.
 
     Attributes
     ----------
@@ -68,6 +72,41 @@ class Plan(BasePlan):
             return None
         pick = self._ground.pick
         return [dict(zip(pick(run), rates.tolist(), strict=True)) for run, rates in self._levels]
+
+    def within(self, times: Vector = None) -> dict[Label, float]:
+        """Return the share of each class's jobs that wait no longer than a time, under the levels.
+
+        There is a formula for `MMc`, and for `MG1` with exponential service of one mean. For other
+        queues, and for the mixture, use ``plan.simulate().within(times)``.
+
+        Parameters
+        ----------
+        times : scalar, sequence, mapping or Series, optional
+            Classes that are left out are left out of the result. By default, the times of the
+            plan's service levels.
+
+        Examples
+        --------
+        >>> from polymodel.queueing import MMc
+        >>> plan = MMc({"a": 1, "b": 0.5}, 1, 2).schedule([2, 1], within={"b": (4, 0.9)})
+        >>> round(plan.within()["b"], 3), round(plan.within(0)["a"], 3)
+        (0.9, 0.357)
+        """
+        distribution = Distribution(self._system)
+        classes, limits = read_times(self._ground, times, self._promised)
+        shares = distribution.shares(self._levels or [], classes, limits).tolist()
+        return dict(zip(self._ground.pick(classes), shares, strict=True))
+
+    def to_frame(self) -> Any:
+        """Return the printed table, whole, as a pandas DataFrame indexed by class.
+
+        Examples
+        --------
+        >>> from polymodel.queueing import MG1
+        >>> MG1({"a": 0.5, "b": 0.25}, 1).schedule({"a": 2, "b": 1}).to_frame()["wait"].to_dict()
+        {'a': 1.5, 'b': 6.0}
+        """
+        return frame("class", *plan_table(self, self._printed_levels, self._reached))
 
     def simulate(
         self,
@@ -121,17 +160,37 @@ class Plan(BasePlan):
             raise ValueError("A preemptive queue has no levels. Use policy='mixture'.")
         else:
             policy, rule = "mixture", experiment.with_draws(*self._orders)
-        found = experiment.waits(rule, service, progress)
-        return self._result(SimulatedWaits, found, policy, experiment.confidence)
+        found, late, waits = experiment.waits(rule, service, progress, self._promised)
+        _, times, shares = self._promised
+        planned = self._reached if policy == "levels" else np.full(len(times), np.nan)
+        figures = times, shares, planned, 1 - late.mean, (1 - late.high).clip(0), 1 - late.low
+        rows = map(Share._make, np.transpose(figures).tolist())
+        return self._result(
+            SimulatedWaits,
+            found,
+            policy,
+            experiment.confidence,
+            _shares=dict(zip(self._ground.pick(self._promised.classes), rows, strict=True)),
+            _samples=waits,
+        )
 
     def __repr__(self) -> str:
         return f"<Plan: cost={self.cost:.6g}, for {self._system!r}>"
 
     def __str__(self) -> str:
+        return describe_plan(self, self._printed_levels, self._reached)
+
+    @property
+    def _reached(self) -> Floats:
+        """The share of jobs that start in time, for each service level."""
+        return np.array(list(self.within().values()) if len(self._promised.classes) else [])
+
+    @property
+    def _printed_levels(self) -> Levels | None:
         try:
-            return describe_plan(self, self._levels)
+            return self._levels
         except PrecisionError:
-            return describe_plan(self, None)
+            return None
 
     @property
     def _weights(self) -> Floats:
@@ -142,11 +201,11 @@ class Plan(BasePlan):
         return self._worth * self._system._rate
 
     @cached_property
-    def _levels(self) -> list[tuple[Ints, Floats]] | None:
+    def _levels(self) -> Levels | None:
         system, best = self._system, self._best
         if not isinstance(best.law, Nonpreemptive):
             return None
-        found = levels(best.law, best.delays, best.order, best.starts)
+        found = best.levels()
         absent = [(run, np.ones(1)) for run in system._absent[:, None]]
         return absent + [(system._active[run], rates) for run, rates in found]
 
@@ -189,6 +248,18 @@ class LossPlan(BasePlan):
     def throughputs(self) -> dict[Label, float]:
         """The completed jobs per unit of time in each class."""
         return self._ground.by_label(self._values)
+
+    def to_frame(self) -> Any:
+        """Return the printed table, whole, as a pandas DataFrame indexed by class.
+
+        Examples
+        --------
+        >>> from polymodel.queueing import LossSystem
+        >>> plan = LossSystem({"a": 1, "b": 2}, 1, servers=1).schedule({"a": 3, "b": 1})
+        >>> plan.to_frame()["throughput"].to_dict()
+        {'a': 0.5, 'b': 0.25}
+        """
+        return frame("class", *loss_table(self))
 
     def simulate(
         self,

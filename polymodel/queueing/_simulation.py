@@ -13,6 +13,7 @@ from polymodel._inputs import number
 from polymodel._run import running
 from polymodel._types import Floats, Ints
 from polymodel.queueing import _ciw
+from polymodel.queueing._inputs import ServiceLevels
 from polymodel.queueing._service import service_times
 from polymodel.queueing._system import System, read_count
 
@@ -72,12 +73,24 @@ class Experiment:
         turns = np.searchsorted(np.cumsum(shares)[:-1], progress)
         return _ciw.Policy(np.argsort(orders).tolist(), turns)
 
-    def waits(self, policy: _ciw.Policy, service: Any, progress: bool) -> Estimate:
-        """Estimate each class's mean wait."""
+    def waits(
+        self, policy: _ciw.Policy, service: Any, progress: bool, promised: ServiceLevels
+    ) -> tuple[Estimate, Estimate, list[Floats]]:
+        """Return each class's mean wait, each target's share of late jobs, and the sorted waits."""
         classes, waits = self._run(policy, service, progress)
-        batch = np.arange(self.jobs) * _BATCHES // self.jobs
-        counts = self._tally(batch, classes, 1.0)
-        return self._estimate(self._tally(batch, classes, waits), counts, counts)
+        batch, times = (
+            np.arange(self.jobs) * _BATCHES // self.jobs,
+            np.zeros(len(self.system._rate)),
+        )
+        times[promised.classes] = promised.times
+        counts, more = self._tally(batch, classes, 1.0), len(promised.classes)
+        late = self._tally(batch, classes, waits > times[classes])[:, promised.classes]
+        seen, edges = counts[:, promised.classes], np.cumsum(counts.sum(axis=0), dtype=int)
+        return (
+            self._estimate(self._tally(batch, classes, waits), counts, counts, more),
+            self._estimate(late, seen, seen, more),
+            np.split(waits[np.lexsort((waits, classes))], edges[:-1]),
+        )
 
     def throughputs(self, policy: _ciw.Policy, service: Any, progress: bool) -> Estimate:
         """Estimate each class's completed jobs per unit of time.
@@ -125,16 +138,16 @@ class Experiment:
         np.add.at(sums, (batch, classes), values)
         return sums
 
-    def _estimate(self, sums: Floats, sizes: Floats, counts: Floats) -> Estimate:
-        """Divide `sums` by `sizes`, with batch-means intervals that hold for all classes at once.
+    def _estimate(self, sums: Floats, sizes: Floats, counts: Floats, more: int = 0) -> Estimate:
+        """Divide `sums` by `sizes`, with batch-means intervals that all hold at once.
 
-        Batch means of waits are skewed, and a low mean comes with a low spread. So the interval is
-        symmetric in the logarithm, which also keeps it positive.
+        There is one for each class, and `more`. Batch means of waits are skewed, and a low mean
+        comes with a low spread. So an interval is symmetric in the logarithm, and thus positive.
         """
         with np.errstate(divide="ignore", invalid="ignore"):
             mean = sums.sum(axis=0) / sizes.sum(axis=0)
             spread = np.std((sums - mean * sizes) / sums.mean(axis=0), axis=0, ddof=1)
-        tail = (1 - self.confidence) / (2 * np.count_nonzero(self.system._rate))
+        tail = (1 - self.confidence) / (2 * (np.count_nonzero(self.system._rate) + more))
         factor = np.exp(-stdtrit(_BATCHES - 1, tail) * spread / math.sqrt(_BATCHES))
         known = np.count_nonzero(sums, axis=0) >= _FEWEST_BATCHES
         low, high = np.where(known, mean / factor, 0.0), np.where(known, mean * factor, np.inf)

@@ -7,9 +7,10 @@ from types import MappingProxyType
 
 import numpy as np
 
-from polymodel._inputs import amounts, labelled, number
+from polymodel._inputs import amounts, labelled, number, show
 from polymodel._types import Floats, Ints, Label, Vector
 from polymodel.functions._law import DELAY, Law
+from polymodel.queueing._levels import Levels
 
 
 class System(ABC):
@@ -17,6 +18,8 @@ class System(ABC):
 
     #: Ciw's name for what becomes of a job that a higher one pushes out of service.
     _interruption: str | None = None
+    #: The wait that a delay of 1 in the law stands for.
+    _unit = 1.0
 
     def __init__(self, arrival_rate: Vector, mean_service: Vector, servers: int) -> None:
         self._ground, rate = labelled(arrival_rate, "arrival_rate")
@@ -48,6 +51,11 @@ class System(ABC):
         """The arrival rate times the mean service time, over the number of servers, by class."""
         return MappingProxyType(self._by_label["load"])
 
+    @property
+    def servers(self) -> int:
+        """The number of servers."""
+        return self._servers
+
     @cached_property
     def _by_label(self) -> dict[str, dict[Label, float]]:
         """The data by class. Users get read-only views, since no answer would follow a change."""
@@ -73,6 +81,16 @@ class System(ABC):
     @abstractmethod
     def _check_load(self, offered: float, subject: str) -> None:
         """Refuse an offered load, in busy servers, under which there is no steady state."""
+
+    def _under(self, levels: Levels) -> Floats:
+        """Return what a plan reports for each class, under levels of one class each."""
+        for classes, _ in levels:
+            if len(classes) > 1:
+                raise ValueError(
+                    f"order has {show(self._ground.pick(classes))} on one level, but "
+                    f"{type(self).__name__} has strict priority only. List the classes one by one."
+                )
+        return self._strict(np.concatenate([classes for classes, _ in levels]))
 
     def _by(self, urgency: Floats) -> Ints:
         """Return the best order without targets. Classes with no arrivals delay none, so lead."""

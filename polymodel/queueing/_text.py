@@ -7,62 +7,79 @@ from typing import Any
 import numpy as np
 
 from polymodel._text import table
-from polymodel._types import Floats, Ints
+from polymodel._types import Floats, Ints, Label
 from polymodel.queueing._base_plan import BasePlan
+from polymodel.queueing._levels import Levels
 
 _MOST_ROWS = 30
+#: The labels of the rows, and the columns by heading.
+Table = tuple[list[Label], dict[str, Any]]
 
 
-def describe_plan(plan: BasePlan, levels: list[tuple[Ints, Floats]] | None) -> str:
-    """Write a queue's plan as its cost, its rule, and a table of the classes."""
+def plan_table(plan: BasePlan, levels: Levels | None, reached: Floats) -> Table:
+    """Return a row for each class of a queue, highest first."""
+    n, (classes, times, shares) = len(plan._values), plan._promised
     columns = {"wait": plan._values, **_target_columns(plan)}
+    if len(classes):
+        promised = np.full((3, n), np.nan)
+        promised[:, classes] = times, shares, reached
+        columns.update(zip(("within", "asked", "share"), promised, strict=True))
+    if levels is None:
+        return _by_run(plan, "group", plan._runs, columns)
+    if len(levels) < n:
+        rates = np.empty(n)
+        for members, level in levels:
+            rates[members] = level
+        columns = {"rate": rates, **columns}
+    return _by_run(plan, "level", [members for members, _ in levels], columns)
+
+
+def loss_table(plan: BasePlan) -> Table:
+    """Return a row for each class of a loss system, highest first."""
+    columns = {"arrivals": plan._system._rate, "throughput": plan._values, **_target_columns(plan)}
+    return _by_run(plan, "group", plan._runs, columns)
+
+
+def describe_plan(plan: BasePlan, levels: Levels | None, reached: Floats) -> str:
+    """Write a queue's plan as its cost, its rule, and a table of the classes."""
     if levels is None:
         rule = _orders(plan, "Whenever a job finds a free server, draw a new priority order")
         if plan._system._interruption:
             rule += "\nA higher job interrupts a lower one, which later resumes."
-        body = _classes(plan, "group", plan._runs, columns)
     else:
         rule = "When a server is free, go to the first level in which a job waits.\n"
         if len(levels) == len(plan._values):
             rule += "Take the job there that has waited longest."
         else:
             rule += "Take the job there with the highest score: its rate times its wait so far."
-            rates = np.empty(len(plan._values))
-            for classes, level in levels:
-                rates[classes] = level
-            columns = {"rate": rates, **columns}
-        body = _classes(plan, "level", [classes for classes, _ in levels], columns)
-    return _page(plan, "Waiting costs", "cost", rule, body)
+    return _page(plan, "Waiting costs", "cost", rule, plan_table(plan, levels, reached))
 
 
 def describe_loss_plan(plan: BasePlan) -> str:
     """Write a loss system's plan as its reward, its rule, and a table of the classes."""
     rule = _orders(plan, "Run each priority order for its share of the time, in long turns")
     rule += "\nWhen all servers are busy, a new job pushes out the lowest job that it outranks."
-    columns = {"arrivals": plan._system._rate, "throughput": plan._values, **_target_columns(plan)}
-    body = _classes(plan, "group", plan._runs, columns)
-    return _page(plan, "Completed jobs earn", "reward", rule, body)
+    return _page(plan, "Completed jobs earn", "reward", rule, loss_table(plan))
 
 
-def tabulate(columns: Mapping[str, Sequence[Any]]) -> str:
-    """Lay out the first rows of some columns, with numbers to four digits and none infinite."""
-    rows = zip(*(map(_cell, values[:_MOST_ROWS]) for values in columns.values()), strict=True)
-    return table(list(columns), list(rows), total=len(columns["class"]))
+def tabulate(labels: list[Label], columns: Mapping[str, Sequence[Any]]) -> str:
+    """Lay out the first rows of a table, with numbers to four digits and none infinite."""
+    cells = (map(_cell, values[:_MOST_ROWS]) for values in columns.values())
+    rows = zip(map(str, labels[:_MOST_ROWS]), *cells, strict=True)
+    return table(["class", *columns], list(rows), total=len(labels))
 
 
-def _page(plan: BasePlan, opening: str, noun: str, rule: str, body: str) -> str:
-    total, free = plan._costs @ plan._values, plan._costs @ plan._untargeted
-    summary = f"{opening} {total:.6g} per unit of time."
-    if not _target_columns(plan):
-        return "\n\n".join([summary, rule, body])
-    return "\n\n".join(
-        [
-            f"{summary} Without the targets: {free:.6g}.",
-            rule,
-            body,
-            f"A price is the change in {noun} for each unit by which that target is raised.",
-        ]
-    )
+def _page(plan: BasePlan, opening: str, noun: str, rule: str, body: Table) -> str:
+    summary, notes = f"{opening} {plan._costs @ plan._values:.6g} per unit of time.", []
+    if "price" in body[1]:
+        notes.append(
+            f"A price is the change in {noun} for each unit by which that target is raised."
+        )
+    if "share" in body[1]:
+        notes.append("A share is the part of a class that starts within its time.")
+    if notes:
+        summary += f" Without the targets: {plan._costs @ plan._untargeted:.6g}."
+    return "\n\n".join([summary, rule, tabulate(*body), "\n".join(notes)]).rstrip()
 
 
 def _target_columns(plan: BasePlan) -> dict[str, Floats]:
@@ -71,16 +88,13 @@ def _target_columns(plan: BasePlan) -> dict[str, Floats]:
     return {heading: np.where(given, values, np.nan) for heading, values in columns.items()}
 
 
-def _classes(plan: BasePlan, tier: str, runs: list[Ints], columns: dict[str, Floats]) -> str:
-    """Lay out a row for each class, run by run, with the run's number under the heading `tier`."""
+def _by_run(plan: BasePlan, tier: str, runs: list[Ints], columns: dict[str, Floats]) -> Table:
+    """Arrange the classes run by run, with the run's number under the heading `tier`."""
     order = np.concatenate(runs)
-    return tabulate(
-        {
-            "class": [str(label) for label in plan._ground.pick(order)],
-            tier: np.repeat(np.arange(len(runs)) + 1, list(map(len, runs))).tolist(),
-            **{heading: values[order].tolist() for heading, values in columns.items()},
-        }
-    )
+    return plan._ground.pick(order), {
+        tier: np.repeat(np.arange(len(runs)) + 1, list(map(len, runs))).tolist(),
+        **{heading: values[order].tolist() for heading, values in columns.items()},
+    }
 
 
 def _orders(plan: BasePlan, mixing: str) -> str:
