@@ -3,15 +3,19 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from polymodel._arrays import totals
+from polymodel._precision import Steps, rounding
 from polymodel._types import Bools, Floats, Ints
 from polymodel.kernels._arcs import Arcs
-from polymodel.kernels._cuts import entry_steps
-from polymodel.kernels._demands import Terms
-from polymodel.kernels._flows import feasible_flow, minimum_cut
+from polymodel.kernels._cuts import Cut, Series
+from polymodel.kernels._flows import feasible_flow
+from polymodel.kernels._jumps import entry_steps
+from polymodel.kernels._ramps import Lines, entry_levels
+from polymodel.kernels._terms import Terms
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,8 +114,7 @@ class Network:
     def complement(self) -> "Network":
         """Return the network of ``A -> f(E - A) - f(E)``, where f(E) is finite."""
         # Inner nodes that no finite cut holds would turn into infinite sources, so they go first.
-        finite = np.append(np.full(self.size, math.inf), np.zeros(self.nodes - self.size))
-        side = np.where(self._largest(finite), 0, 1)
+        side = np.where(self.minimiser(np.full(self.size, math.inf), largest=True), 0, 1)
         parts = self.cut_apart(side)
         stays = side[parts.tail] == 0
         to_sink, from_source = (np.where(side, 0.0, a) for a in (parts.from_source, parts.to_sink))
@@ -135,42 +138,38 @@ class Network:
 
     def steps(self, level: Ints, count: int) -> Floats:
         """Return what each of `count` levels of nodes adds to the cut of those before it."""
-        start, end = level[self.tail], level[self.head]
-        forward = start < end
-        cut = self.capacity[forward]
-        more = (
-            totals(start[forward], cut, count)[:count] + totals(level, self.to_sink, count)[:count]
-        )
-        less = (
-            totals(end[forward], cut, count)[:count]
-            + totals(level, self.from_source, count)[:count]
-        )
-        with np.errstate(invalid="ignore"):
-            return more - less
+        return _net([totals(*term, count)[:count] for term in self._terms(level)])
+
+    def measure(self, level: Ints, count: int) -> Steps:
+        """Return `steps`, with the rounding of all that each adds and takes away."""
+        terms = self._terms(level)
+        errors = [totals(at, rounding(values), count)[:count] for at, values in terms]
+        values = _net([totals(*term, count)[:count] for term in terms])
+        return Steps.of(values, np.maximum(np.sum(errors, axis=0), rounding(values)))
 
     def minimiser(self, price: Floats, largest: bool = False) -> Bools:
         """Return the nodes of the smallest or largest minimiser of ``cut(S) - price(S)``.
 
         Prices are given for the elements, and infinite ones force an element in or out.
         """
-        price = self._padded(price, 0.0)
-        return self._largest(price) if largest else self._smallest(price)
+        return Cut.of(*self._problem(self._padded(price, 0.0), largest)).inside != largest
 
     def minimum(self, price: Floats, largest: bool = False) -> tuple[Bools, float]:
         """Return `minimiser`, and the lower bound that its flow proves of ``cut(S) - price(S)``.
 
         The price of a forced element counts as 0.
         """
-        price = self._padded(price, 0.0)
+        price, sign = self._padded(price, 0.0), -1 if largest else 1
+        cut = Cut.of(*self._problem(price, largest))
         held, barred = price == math.inf, (price == -math.inf) | (self.to_sink == math.inf)
-        if largest:
-            mirror, opposite = self._mirrored(price)
-            outside, balance, margin = minimum_cut(mirror._arcs, mirror._terms(opposite))
-            inside, balance, margin = ~outside, -balance, -margin
-        else:
-            inside, balance, margin = minimum_cut(self._arcs, self._terms(price))
-        counts = held | (~barred & ~(balance >= 0))
-        return inside, float(balance[counts].sum() - margin[inside].sum())
+        loss = np.where(barred, 0.0, self.from_source if largest else self.to_sink)
+        balance = sign * cut.balances(loss, sign * np.where(held | barred, 0.0, price))
+        inside, counts = cut.inside != largest, held | (~barred & ~(balance >= 0))
+        return inside, float(balance[counts].sum() - sign * cut.flow.margin[inside].sum())
+
+    def series(self, price: Floats) -> Series:
+        """Start a series of cuts on one flow, at prices like these. No term may be infinite."""
+        return Series(self._arcs, self.to_sink, self.from_source, self._padded(price, 0.0))
 
     def flow(self, supply: Floats) -> tuple[Floats, Floats]:
         """Return what each arc carries, and what each node sends to the sink, to ship `supply`.
@@ -181,13 +180,17 @@ class Network:
         """
         supply = self._padded(np.asarray(supply, dtype=float), 0.0)
         carried, sent = feasible_flow(self._arcs, supply, self.from_source, self.to_sink)
-        return self._arcs.share_out(carried, self.tail, self.head, self.capacity), sent
+        return self._arcs.share_out(carried, self.capacity), sent
 
     def entries(self, before: Floats, after: Floats, rank: Ints, steps: range) -> Ints:
         """Return each node's step of entry, as the elements' prices rise in order of rank."""
         prices = self._padded(before, 0.0), self._padded(after, 0.0)
         terms = Terms(self.to_sink, self.from_source, *prices)
         return entry_steps(self._arcs, terms, self._padded(rank, steps.stop), steps)
+
+    def groups(self, lines: Lines) -> tuple[Ints, Floats]:
+        """Return each node's group, and the level at which each group enters as prices rise."""
+        return entry_levels(self._arcs, self.to_sink, self.from_source, lines)
 
     def levels(self, block: Ints, count: int) -> Ints:
         """Extend the first `count` blocks of a chain of elements to minimum cuts."""
@@ -198,23 +201,21 @@ class Network:
         level[: self.size] = block
         return level
 
-    def _terms(self, price: Floats) -> Terms:
-        return Terms(self.to_sink, self.from_source, np.where(price == math.inf, 0.0, price), price)
+    def _terms(self, level: Ints) -> list[tuple[Ints, Floats]]:
+        """List by level the arcs out and to the sink, and then the arcs in and from the source."""
+        start, end = level[self.tail], level[self.head]
+        forward = np.flatnonzero(start < end)
+        cut = self.capacity[forward]
+        more = [(start[forward], cut), (level, self.to_sink)]
+        return [*more, (end[forward], cut), (level, self.from_source)]
 
-    def _smallest(self, price: Floats) -> Bools:
-        rank = np.zeros(self.nodes, dtype=np.int32)
-        return entry_steps(self._arcs, self._terms(price), rank, range(1)) == 0
-
-    def _largest(self, price: Floats) -> Bools:
-        mirror, opposite = self._mirrored(price)
-        return ~mirror._smallest(opposite)
-
-    def _mirrored(self, price: Floats) -> "tuple[Network, Floats]":
-        """Return the network and prices whose minimisers are the complements of these."""
+    def _problem(self, price: Floats, mirrored: bool) -> tuple[Arcs, Floats, Floats, Floats]:
+        """Return arcs, losses, gains and prices. Mirrored, their minimisers are the complements."""
+        if not mirrored:
+            return self._arcs, self.to_sink, self.from_source, price
         barred = self.to_sink == math.inf
-        to_sink = np.where(barred, 0.0, self.to_sink)
-        mirror = Network(self.size, self.head, self.tail, self.capacity, self.from_source, to_sink)
-        return mirror, np.where(barred, math.inf, -price)
+        to_sink, price = np.where(barred, 0.0, self.to_sink), np.where(barred, math.inf, -price)
+        return self._arcs.mirrored(), self.from_source, to_sink, price
 
     def _padded(self, values: np.ndarray, fill: float) -> np.ndarray:
         return np.append(values, np.full(self.nodes - len(values), fill, dtype=values.dtype))
@@ -222,3 +223,15 @@ class Network:
     @cached_property
     def _arcs(self) -> Arcs:
         return Arcs.gather(self.nodes, self.tail, self.head, self.capacity)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_arcs"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Leave out the layout that an earlier version may have stored."""
+        vars(self).update({name: value for name, value in state.items() if name != "_arcs"})
+
+
+def _net(parts: list[Floats]) -> Floats:
+    with np.errstate(invalid="ignore"):
+        return (parts[0] + parts[1]) - (parts[2] + parts[3])

@@ -1,12 +1,24 @@
-"""Kernels are plain Python until a problem is large enough to be worth compiling them."""
+"""Kernels are plain Python until a problem is large enough to be worth compiling them.
+
+A kernel takes numbers, flat contiguous arrays, and tuples of those. It allocates nothing, and does
+nothing with an array but take its length and index it from 0. That keeps compiling quick.
+
+numba compiles a kernel once for each kind of argument, and keeps the result on disk. It watches
+only the file of the kernel that is called, so the name under which it keeps one holds a digest of
+all the files that any kernel may draw on.
+"""
 
 import math
+import os
 import threading
 import time
+import zlib
 from collections.abc import Callable
-from contextlib import suppress
 from functools import partial
+from pathlib import Path
 from typing import Any, TypeVar
+
+import numpy as np
 
 from polymodel._run import current_run
 
@@ -16,85 +28,92 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 INTERPRET_BELOW = 4000
 #: ...until a process has spent this many seconds on them.
 INTERPRET_SECONDS = 2.0
-#: Kernels allocate nothing, so they need no reference counts, which would cost more than they do.
-OPTIONS: Any = {"_nrt": False}
 
-_lock = threading.Lock()
+#: Taken on import, so that it describes the code in memory even if the files then change.
+_SOURCES = [
+    *sorted(Path(__file__).parent.glob("*.py")),
+    Path(__file__).parents[1] / "_precision.py",
+]
+_DIGEST = zlib.crc32(b"".join(path.read_bytes() for path in _SOURCES if path.is_file()))
+
 _unregistered: list[Callable[..., Any]] = []
-_compiled: dict[Callable[..., Any], Callable[..., Any]] = {}
+_compiled: dict[Any, Callable[..., Any]] = {}
 _interpreted_seconds = 0.0
+
+#: Held while numba works. A child that was forked then would wait for ever on numba's own locks.
+_compiling = threading.Lock()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_compiling.acquire,
+        after_in_parent=_compiling.release,
+        after_in_child=_compiling.release,
+    )
 
 
 def kernel(function: Function) -> Function:
-    """Mark a function that compiled code may call. It must allocate nothing."""
+    """Mark a function that compiled code may call."""
     _unregistered.append(function)
     return function
 
 
-@kernel
-def signed(value: int) -> int:
-    """Widen an unsigned entry, which numba would turn into a float on meeting a signed number.
-
-    Index arrays are unsigned because that spares every look-up a test for negative indices.
-    """
-    return value + 0
-
-
-def prefetch(array: Any, index: int) -> None:
-    """Hint that an entry will be read soon. Only compiled code acts on it."""
-
-
-def approximately(number: int) -> float:
-    """Return an exact integer of any width as a float."""
-    return float(min(number, 2**1000))
-
-
 def worth_compiling(size: int) -> bool:
     """Tell whether an input of this size should take the compiled path."""
-    return size >= INTERPRET_BELOW or _interpreted_seconds >= INTERPRET_SECONDS
+    if size < INTERPRET_BELOW and _interpreted_seconds < INTERPRET_SECONDS:
+        return False
+    from numba import config
+
+    return not getattr(config, "DISABLE_JIT", False)
 
 
 def prepared(function: Callable[..., Any], compiled: bool) -> Callable[..., Any]:
-    """Return a kernel ready to call. The first compiled one imports numba."""
-    if not compiled:
-        return partial(_interpret, function)
-    with _lock:
-        if function not in _compiled:
-            _compiled[function] = _compile(function)
-    return partial(_call, _compiled[function])
+    """Return a kernel ready to call."""
+    return partial(_call if compiled else _interpret, function)
 
 
 def _interpret(function: Callable[..., Any], *arguments: Any) -> Any:
     global _interpreted_seconds
     start = time.perf_counter()
-    result = function(*arguments)
+    result = function(*_viewed(arguments))
     _interpreted_seconds += time.perf_counter() - start
     return result
 
 
-def _call(dispatcher: Any, *arguments: Any) -> Any:
+def _viewed(value: Any) -> Any:
+    """Replace arrays by views whose entries are Python's own numbers, which are faster."""
+    if isinstance(value, tuple):
+        return getattr(value, "_make", tuple)(map(_viewed, value))
+    return value.data if isinstance(value, np.ndarray) else value
+
+
+def _call(function: Callable[..., Any], *arguments: Any) -> Any:
     """Call a compiled kernel. Under a time limit, the compiler is left to finish on its own."""
-    run = current_run()
-    if run.deadline < math.inf:
-        signature = tuple(map(dispatcher.typeof_pyval, arguments))
-        if signature not in dispatcher.overloads:
-            compiler = threading.Thread(target=dispatcher.compile, args=[signature])
-            compiler.start()
-            while compiler.is_alive():
-                run.tick()
-                compiler.join(0.05)
-    return dispatcher(*arguments)
+    key, run = (function, _kind(arguments)), current_run()
+    if key not in _compiled and run.deadline < math.inf:
+        compiler = threading.Thread(target=_compile, args=[key, arguments])
+        compiler.start()
+        while compiler.is_alive():
+            run.tick()
+            compiler.join(0.05)
+    if key not in _compiled:
+        _compile(key, arguments)
+    return _compiled[key](*arguments)
 
 
-def _compile(function: Callable[..., Any]) -> Callable[..., Any]:
-    import numba
-    from numba.extending import register_jitable
+def _kind(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return tuple(map(_kind, value))
+    if isinstance(value, np.ndarray):
+        assert value.ndim == 1
+        assert value.flags.c_contiguous
+        return value.dtype.str
+    return type(value)
 
-    import polymodel.kernels._extensions  # noqa: F401 (registers itself with numba)
 
-    while _unregistered:
-        register_jitable(**OPTIONS)(_unregistered.pop())
-    dispatcher = numba.jit(nopython=True, nogil=True, **OPTIONS)(function)
-    with suppress(RuntimeError):  # With no writable folder, each process compiles anew.
-        dispatcher.enable_caching()
-    return dispatcher
+def _compile(key: Any, arguments: tuple[Any, ...]) -> None:
+    with _compiling:
+        from polymodel.kernels import _numba
+
+        while _unregistered:
+            _numba.register(_unregistered.pop())
+        if key not in _compiled:
+            _compiled[key] = _numba.compiled(key[0], arguments, f"{_DIGEST:08x}")

@@ -1,43 +1,27 @@
-"""Flows read out of the kernel: one that ships given supplies, and one that proves a cut."""
+"""A flow that ships given supplies.
 
-import math
-from dataclasses import replace
+Supplies are the excesses of the mirrored network, and they drain into one kind of outlet after
+another: the nodes that ask for flow, then the sink, and last, for what is left over, the nodes that
+offered it. No outlet loses what it has been given, and inner nodes end with no excess.
+
+A maximum flow may leave unused deficit away from its outlet. That goes back by cancelling flow in
+topological order, which takes about one pass (Goldberg and Tarjan, 1988).
+"""
+
 from typing import Any
 
 import numpy as np
 
-from polymodel._precision import CALCULATION, rounding, whole
-from polymodel._types import Bools, Floats
+from polymodel._precision import CALCULATION, rounding
+from polymodel._types import Floats
 from polymodel.kernels._arcs import Arcs
-from polymodel.kernels._compile import kernel, prepared, worth_compiling
-from polymodel.kernels._cuts import run_steps
-from polymodel.kernels._demands import Demands, Terms, exact_demands
-from polymodel.kernels._numbers import Grid
+from polymodel.kernels._compile import kernel
+from polymodel.kernels._graph import UNLIMITED_ARC, Graph, Work, push
+from polymodel.kernels._preflow import Preflow
+from polymodel.kernels._primitives import as_float, on_grid
 
-
-def minimum_cut(arcs: Arcs, terms: Terms) -> tuple[Bools, Floats, Floats]:
-    """Return the smallest minimiser, each node's balance under the flow, and the margin in that."""
-    numbers = exact_demands(arcs, terms, as_lists=not worth_compiling(arcs.size))
-    capacity, grid = numbers.room.copy(), numbers.grid
-    inside = run_steps(arcs, numbers, np.zeros(len(terms.loss), dtype=np.int32), range(1)) == 0
-    loss, gain, _, price = (np.where(np.isinf(term), 0.0, term) for term in terms)
-    most = 2.0 ** ((grid.bits or 900) - 3) * grid.unit
-    terms_kept = (np.clip(term, -most, most) for term in (loss, -gain, -price, numbers.margin))
-    balance = grid.add(*terms_kept)
-    first = arcs.first.astype(np.uint32) if grid.bits else arcs.first.tolist()
-    within = prepared(_add_outflows, bool(grid.bits))(first, capacity, numbers.room, balance)
-    return inside, grid.floats(balance) + (0.0 if within else math.nan), numbers.margin
-
-
-@kernel
-def _add_outflows(first: Any, capacity: Any, residual: Any, balance: Any) -> bool:
-    """Add each node's net outflow, and tell whether the flow keeps within the capacities."""
-    within = True
-    for v in range(len(balance)):
-        for arc in range(first[v], first[v + 1]):
-            balance[v] += residual[arc] - capacity[arc]
-            within &= not residual[arc] < 0
-    return within
+#: Values of `Work.state` in the search for a topological order.
+_NEW, _ON_PATH, _FINISHED = 0, 1, 2
 
 
 def feasible_flow(
@@ -45,31 +29,98 @@ def feasible_flow(
 ) -> tuple[Floats, Floats]:
     """Return the flow on each arc and to the sink that ships `supply` and `gain`."""
     offered = np.maximum(supply, 0) + gain
-    total = float(offered.sum()) or 1.0
-    capacity, wanted, to_sink = (
-        np.minimum(a, 2 * total)
-        for a in (arcs.capacity[arcs.mate], np.maximum(-supply, 0), to_sink)
-    )
-    sizes = np.concatenate([capacity, offered, wanted, to_sink])
-    grid = Grid.fitting(total, sizes[sizes > 0], bool(whole(sizes).all()))
-    if not worth_compiling(arcs.size):
-        grid = replace(grid, bits=None)
-    none, rank = np.zeros(len(supply)), np.zeros(len(supply), dtype=np.int32)
-    residual, excess = grid.add(capacity), grid.add(np.maximum(supply, 0), gain)
+    most = float(offered.sum())
+    asked, to_sink = np.minimum(np.maximum(-supply, 0), most), np.minimum(to_sink, most)
+    total = 3 * most + float(asked.sum() + to_sink.sum())
+    mirror = arcs.mirrored()
+    flow = Preflow(mirror, offered, np.zeros(len(gain)), [asked, to_sink], total, uncut=0.0)
+    graph, left = flow.graph, offered.copy()
 
-    def drain(outlets: Floats) -> None:
-        nonlocal excess
-        if outlets.any() and (grid.floats(excess) > 0).any():
-            excess = grid.plus(excess, grid.add(outlets), -1)
-            is_open = grid.floats(residual) > 0
-            numbers = Demands(residual, is_open, excess, grid.add(none), 0.0, grid, none)
-            run_steps(arcs, numbers, rank, range(1))
-        else:
-            excess = grid.plus(excess, grid.add(outlets), -1)
+    def drain(outlets: Floats) -> Floats:
+        taken = np.zeros(len(outlets))
+        if outlets.any() and left.any():
+            before = graph.residual.copy()
+            flow.call(_subtract, graph.excess, outlets, graph.scale, left)
+            flow.cut()
+            flow.call(_subtract, graph.excess, -outlets, graph.scale, left)
+            count = flow.call(_sort, graph, flow.work, before)
+            flow.call(_settle, graph, flow.work.queue, count, before, outlets, taken, left)
+        return taken
 
-    drain(wanted)
-    drain(to_sink)
-    sent = np.clip(grid.floats(grid.plus(excess, grid.add(to_sink))), 0, to_sink)
+    drain(asked)
+    sent = drain(to_sink)
     drain(rounding(offered, CALCULATION))
     drain(offered)
-    return np.maximum(grid.floats(grid.plus(residual, grid.add(capacity), -1)), 0), sent
+    carried = np.minimum(mirror.capacity, UNLIMITED_ARC * graph.total)
+    flow.call(_subtract, graph.residual, carried, graph.scale, carried)
+    return np.maximum(carried, 0), sent
+
+
+@kernel
+def _subtract(numbers: Any, values: Any, scale: float, rounded: Any) -> None:
+    """Take floats from exact numbers, and also give the results as floats."""
+    for i in range(len(values)):
+        numbers[i] -= on_grid(numbers, values[i], scale)
+        rounded[i] = as_float(numbers[i], scale)
+
+
+@kernel
+def _sort(graph: Graph, work: Work, before: Any) -> int:
+    """Queue what the flow since `before` reaches from the deficits, last first, and say how many.
+
+    The search is depth first, and cancels each cycle of that flow that it meets.
+    """
+    first, residual, path = graph.first, graph.residual, work.count
+    current, state, count = work.current, work.state, 0
+    for v in range(len(state)):
+        current[v], state[v] = first[v], _NEW
+    for root in range(len(state)):
+        depth = 0
+        if graph.excess[root] < 0 and state[root] == _NEW:
+            path[0], state[root], depth = root, _ON_PATH, 1
+        while depth:
+            v = path[depth - 1]
+            arc = current[v]
+            if arc == first[v + 1]:
+                work.queue[count], state[v] = v, _FINISHED
+                count, depth = count + 1, depth - 1
+                continue
+            w, least = graph.head[arc], before[arc] - residual[arc]
+            if least <= 0 or state[w] == _FINISHED:
+                current[v] += 1
+            elif state[w] == _NEW:
+                path[depth], state[w] = w, _ON_PATH
+                depth += 1
+            else:
+                start = depth - 1
+                while path[start] != w:
+                    start -= 1
+                    carried = before[current[path[start]]] - residual[current[path[start]]]
+                    least = carried if carried < least else least
+                for i in range(start, depth):
+                    push(graph, current[path[i]], -least)
+                    state[path[i]] = _NEW
+                state[w], depth = _ON_PATH, start + 1
+    return count
+
+
+@kernel
+def _settle(
+    graph: Graph, queue: Any, count: int, before: Any, outlets: Any, taken: Any, left: Any
+) -> None:
+    """Cancel the flow that deficits send, and then let each outlet take what is at its node."""
+    excess = graph.excess
+    for i in range(count):
+        v = queue[count - 1 - i]
+        for arc in range(graph.first[v], graph.first[v + 1]):
+            amount = graph.residual[arc] - before[arc]
+            amount = excess[v] if excess[v] > amount else amount
+            if amount < 0:
+                push(graph, arc, amount)
+                excess[v] -= amount
+                excess[graph.head[arc]] += amount
+    for v in range(len(outlets)):
+        amount = on_grid(excess, outlets[v], graph.scale)
+        amount = excess[v] if excess[v] < amount else amount
+        excess[v] -= amount
+        taken[v], left[v] = as_float(amount, graph.scale), as_float(excess[v], graph.scale)

@@ -1,112 +1,56 @@
 """Floats as exact integers, so that rounding cannot build up inside a flow.
 
 A flow adds and subtracts each number thousands of times. In floating point, one capacity of 1e9
-would leave errors the size of its small neighbours. Here every number is rounded once, to a
+would leave errors the size of its small neighbours. Here every number is cut off once, at a
 multiple of a common power of two, and all later arithmetic is exact.
 """
 
 import math
-from dataclasses import dataclass
-from fractions import Fraction
-from typing import Any, Literal
+from collections.abc import Sequence
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from polymodel._types import Floats
 
+#: A 128-bit integer, which numpy lacks. Only compiled code can read it.
+INT128 = np.dtype([("low_half", "<u8"), ("high_half", "<i8")])
 #: Bits kept free above the total, for the sums of a few "unlimited" values.
 _HEADROOM = 6
 #: Bits that a number of typical size must keep, or else no fixed width will do.
 _PRECISION = 44
 
 
-class Int128Array(np.ndarray):
-    """An array of 128-bit integers, which numpy lacks, as pairs of 64-bit halves."""
-
-    HALVES = np.dtype([("low_half", "<u8"), ("high_half", "<i8")])
-
-
-@dataclass(frozen=True)
-class Grid:
+class Grid(NamedTuple):
     """The multiples of ``2 ** exponent``, held in integers of 64, 128 or any number of bits."""
 
     exponent: int
     bits: Literal[64, 128] | None
 
     @classmethod
-    def fitting(cls, total: float, sizes: Floats, whole: bool) -> "Grid":
-        """Choose the cheapest grid for positive `sizes` whose sums stay below `total`."""
+    def fitting(cls, total: float, numbers: Sequence[Floats], whole: bool) -> "Grid":
+        """Choose the cheapest grid for some arrays of numbers whose sums stay below `total`."""
         top = math.frexp(total)[1] + _HEADROOM
-        if whole and top <= 64:
-            return cls(0, 64)
+        if whole and top <= 128:
+            return cls(0, 64 if top <= 64 else 128)
         exponent = max(top - 128, -1022)
-        if len(sizes) and sizes.min() < math.ldexp(1.0, exponent + _PRECISION):
+        least = math.ldexp(1.0, exponent + _PRECISION)
+        if any(((part < least) & (part > -least) & (part != 0)).any() for part in numbers):
             # Either the smallest numbers are negligible, like exp(-500), or the largest are
             # stand-ins for infinity. Stand-ins repeat, so the distinct values tell which.
-            distinct = np.unique(sizes)
-            typical = math.frexp(distinct[(len(distinct) - 1) // 2])[1]
-            if typical < exponent + _PRECISION:
-                return cls(max(typical - 128, -1022), None)
+            distinct = np.unique(np.abs(np.concatenate(numbers)))
+            distinct = distinct[(distinct > 0) & (distinct < math.inf)]
+            if (typical := distinct[(len(distinct) - 1) // 2]) < least:
+                return cls(max(math.frexp(typical)[1] - 128, -1022), None)
         return cls(exponent, 128)
 
     @property
-    def unit(self) -> float:
-        """The distance between neighbours."""
-        return math.ldexp(1.0, self.exponent)
+    def scale(self) -> float:
+        """The number of steps from 0 to 1."""
+        return math.ldexp(1.0, -self.exponent)
 
-    def add(self, *terms: Floats) -> Any:
-        """Round each term to the grid, and return their exact sum."""
+    def array(self, length: int) -> Any:
+        """Return room for numbers: an array of fixed width, or a list of Python's integers."""
         if self.bits is None:
-            return [sum(map(self._integer, column)) for column in zip(*terms, strict=True)]
-        if self.bits == 64:
-            return sum((term.astype(np.int64) for term in terms[1:]), terms[0].astype(np.int64))
-        low = np.zeros(len(terms[0]), dtype=np.uint64)
-        high = np.zeros(len(low), dtype=np.int64)
-        for term in terms:
-            size = np.rint(np.ldexp(np.abs(term), -self.exponent))
-            top = np.floor(size * 2.0**-64)
-            bottom = (size - top * 2.0**64).astype(np.uint64)
-            negative = term < 0
-            high += np.where(negative, -top.astype(np.int64) - (bottom != 0), top.astype(np.int64))
-            bottom = np.where(negative, -bottom, bottom)
-            low += bottom
-            high += low < bottom
-        return _joined(low, high)
-
-    def plus(self, a: Any, b: Any, sign: int = 1) -> Any:
-        """Return ``a + sign * b`` for numbers on the grid."""
-        if self.bits is None:
-            return [x + sign * y for x, y in zip(a, b, strict=True)]
-        if self.bits == 64:
-            return a + b if sign > 0 else a - b
-        (low, high), (other_low, other_high) = _halves(a), _halves(b)
-        if sign > 0:
-            return _joined(low + other_low, high + other_high + (low + other_low < low))
-        return _joined(low - other_low, high - other_high - (low < other_low))
-
-    def floats(self, numbers: Any) -> Floats:
-        """Return the floats nearest to numbers on the grid."""
-        if self.bits is None:
-            unit = Fraction(2) ** self.exponent
-            return np.array([float(number * unit) for number in numbers])
-        if self.bits == 64:
-            return numbers * self.unit
-        low, high = _halves(numbers)
-        signed = low.view(np.int64)  # so that a small negative number does not cancel
-        return ((high + (signed < 0)) * 2.0**64 + signed) * self.unit
-
-    def _integer(self, value: float) -> int:
-        top, bottom = float(value).as_integer_ratio()
-        shift = self.exponent + bottom.bit_length() - 1
-        return top << -shift if shift <= 0 else round(Fraction(top, 1 << shift))
-
-
-def _halves(numbers: Int128Array) -> tuple[Any, Any]:
-    plain = numbers.view(np.ndarray)
-    return plain["low_half"], plain["high_half"]
-
-
-def _joined(low: Any, high: Any) -> Int128Array:
-    result = np.empty(len(low), dtype=Int128Array.HALVES)
-    result["low_half"], result["high_half"] = low, high
-    return result.view(Int128Array)
+            return [0] * length
+        return np.empty(length, dtype=np.int64 if self.bits == 64 else INT128)

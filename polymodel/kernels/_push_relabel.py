@@ -1,149 +1,154 @@
-"""Push-relabel on one piece of a graph: the nodes ``lo..hi-1``, which no arc leaves.
+"""Maximum flow in each piece: move excess until none can reach a deficit.
 
-Each node has a demand, and a negative demand is a supply. Demands travel towards supplies, against
-the arcs of the user's network. An unlimited supply therefore floods nothing, and the nodes that can
-still reach a supply at the end are the smallest minimum cut.
+Push-relabel (Goldberg and Tarjan, 1988), in rounds. A round sets exact heights by a search back
+from the deficits, and then discharges the nodes in one *wave* from the farthest in, so that
+excesses merge on their way, and after that first in, first out until a budget is spent.
 
-The same source runs compiled on arrays and interpreted on lists, with any exact integer type.
+In a long, thin graph, one large excess may face a row of small deficits, and a round fills only the
+nearest few. So later rounds take turns with the *mirrored* graph, in which the deficits move and
+merge. Turns grow longer, so the usual O(n^3) bound on a run in one direction ends the loop. Thin
+graphs take a few rounds, and trees just one sweep. Whatever moved the flow, the last search proves
+it maximal, and its heights mark the smallest minimum cut.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
-from polymodel.kernels._compile import kernel, prefetch, signed
+from polymodel.kernels._compile import kernel
+from polymodel.kernels._forests import sweep
+from polymodel.kernels._graph import IMMOVABLE, STRANDED, Graph, Work, push
+from polymodel.kernels._primitives import on_grid, prefetch
 
-#: The label of a node that can reach no supply.
-STRANDED = 2**31 - 2
-
-
-class Graph(NamedTuple):
-    """A residual graph. The arcs of node v are ``first[v]..stop[v]-1``."""
-
-    first: Any
-    stop: Any
-    name: Any  #: the node's number in the caller's graph
-    rank: Any  #: when its supply rises
-    rise: Any  #: by how much
-    demand: Any
-    head: Any
-    mate: Any  #: the opposite arc
-    room: Any  #: how much more demand the arc can carry
-    inward: Any  #: whether the opposite arc has room, kept here to spare a cache miss
-
-
-class Work(NamedTuple):
-    """Scratch arrays by node. A piece touches only its own range, so threads can share them."""
-
-    label: Any  #: a lower bound on the distance to a supply
-    current: Any  #: the next arc to try
-    queue: Any
-    count: Any  #: at ``lo + d``, how many nodes have the label d
-    found: Any  #: twice as long, so that a search can write one place ahead and need no branch
-    place: Any  #: signed
-    halt: Any  #: one flag, which another thread raises to stop the kernel
+#: The rounds before the first turn. Most graphs are all but done by then.
+_FIRST_TURN = 3
+#: Values of `Work.state`: ahead of the wave without excess, ahead with some, and behind it.
+_IDLE, _ACTIVE, _PASSED = 0, 1, 2
 
 
 @kernel
-def route(graph: Graph, work: Work, lo: int, hi: int) -> None:
-    """Move demands until none can reach a supply. Labels then tell which nodes can."""
-    while not work.halt[0]:
-        active = _relabel_all(graph, work, lo, hi)
-        if active == 0:
-            break
-        _discharge(graph, work, lo, hi, active)
+def route(graph: Graph, work: Work, bounds: Any, wanted: Any, start: int, stop: int) -> None:
+    """Find a maximum flow in those of the pieces ``start..stop-1`` that are `wanted`."""
+    for piece in range(start, stop):
+        if not wanted[piece]:
+            continue
+        lo, hi = bounds[piece], bounds[piece + 1]
+        if 4 * (graph.first[hi] - graph.first[lo]) <= 9 * (hi - lo):  # a tree, or nearly
+            sweep(graph, lo, hi)
+        rounds, turn, mirrored = 0, _FIRST_TURN, False
+        while not work.halt[0]:
+            reached = _relabel_all(graph, work, lo, hi, mirrored)
+            if reached:
+                _discharge(graph, work, lo, hi, reached)
+            elif not mirrored:
+                break
+            rounds += 1
+            if rounds >= turn or not reached:
+                _mirror(graph, lo, hi)
+                mirrored, turn = not mirrored, rounds + 1 + rounds // 16
 
 
 @kernel
-def _relabel_all(graph: Graph, work: Work, lo: int, hi: int) -> int:
-    """Set exact labels, and queue the demands that can be met, farthest first."""
-    first, stop, head, inward = graph.first, graph.stop, graph.head, graph.inward
-    demand, label, found, count = graph.demand, work.label, work.found, work.count
+def _relabel_all(graph: Graph, work: Work, lo: int, hi: int, mirrored: bool) -> int:
+    """Set exact heights. Return how many nodes can reach a deficit, or 0 if none has excess."""
+    first, head, mate_open, excess = graph.first, graph.head, graph.mate_open, graph.excess
+    height, queue, count = work.height, work.queue, work.count
     i = end = 2 * lo
     for v in range(lo, hi):
         count[v] = 0
-        supplies = demand[v] < 0
-        label[v] = 0 if supplies else STRANDED
-        found[end] = v
-        end += supplies
-    while i < end < lo + hi:
-        v = found[i]
+        deficit = excess[v] < 0
+        height[v] = 0 if deficit else STRANDED
+        queue[end] = v
+        end += deficit
+    while i < end and end < lo + hi:
+        v = queue[i]
         i += 1
         if i + 12 < end:  # On a large graph, each of these would otherwise wait for memory.
-            prefetch(first, found[i + 12])
-            prefetch(stop, found[i + 12])
-            prefetch(head, first[found[i + 6]])
-            prefetch(inward, first[found[i + 6]])
-        further = label[v] + 1
-        for arc in range(first[v], stop[v]):
+            prefetch(first, queue[i + 12])
+            prefetch(head, first[queue[i + 6]])
+            prefetch(mate_open, first[queue[i + 6]])
+        further = height[v] + 1
+        for arc in range(first[v], first[v + 1]):
             w = head[arc]
-            old = label[w]
-            new = inward[arc] & (old == STRANDED)
-            label[w] = further if new else old
-            found[end] = w
+            old = height[w]
+            new = mate_open[arc] & (old == STRANDED)
+            height[w] = further if new else old
+            queue[end] = w
             end += new
-    active = 0
-    for i in range(end - 1, 2 * lo - 1, -1):
-        v = found[i]
-        count[lo + label[v]] += 1
-        work.queue[lo + active] = v
-        active += demand[v] > 0
-    return active
+    immovable, any_active = on_grid(excess, IMMOVABLE * graph.total, graph.scale), False
+    for v in range(lo, hi):
+        if height[v] != STRANDED:
+            count[lo + height[v]] += 1
+            active = (excess[v] > 0) & ((excess[v] < immovable) | (not mirrored))
+            work.state[v], work.current[v] = active, first[v]
+            any_active |= active
+    return end - 2 * lo if any_active else 0
 
 
 @kernel
-def _discharge(graph: Graph, work: Work, lo: int, hi: int, active: int) -> None:
-    """Push and relabel, first in first out, until exact labels are worth their price again."""
-    first, stop, head, mate = graph.first, graph.stop, graph.head, graph.mate
-    room, inward, demand = graph.room, graph.inward, graph.demand
-    label, current, queue, count = work.label, work.current, work.queue, work.count
-    for v in range(lo, hi):
-        current[v] = first[v]
-    budget = (signed(stop[hi - 1]) - first[lo]) // 4 + (hi - lo) + 8
-    gap = hi - lo  # no label from here up leads to a supply
-    front, back = lo, lo + active
-    while active > 0 and budget > 0:
+def _discharge(graph: Graph, work: Work, lo: int, hi: int, reached: int) -> None:
+    """Push and relabel, until exact heights are worth their price again."""
+    first, head, residual, excess = graph.first, graph.head, graph.residual, graph.excess
+    height, current, queue, count, state = work[:5]
+    budget = (first[hi] - first[lo]) // 4 + (hi - lo) + 8
+    gap = hi - lo  # no height from here up leads to a deficit
+    bottom, top = 2 * lo, 2 * lo + reached - 1  # The queue is a ring that runs downwards.
+    front, back, waiting, wave = top, top, reached, reached
+    while wave > 0 or (waiting > 0 and budget > 0):
         v = queue[front]
-        front = front + 1 if front + 1 < hi else lo
-        active -= 1
-        if active > 12 and front + 12 < hi:
-            soon, later = queue[front + 6], queue[front + 12]
+        front = front - 1 if front > bottom else top
+        waiting, wave = waiting - 1, wave - 1
+        if front - 12 >= bottom:
+            soon, later = queue[front - 6], queue[front - 12]
             prefetch(current, later)
-            prefetch(stop, later)
-            prefetch(demand, later)
+            prefetch(excess, later)
             prefetch(head, current[soon])
-            prefetch(room, current[soon])
-            prefetch(mate, current[soon])
-        height, left, arc = signed(label[v]), demand[v], signed(current[v])
-        while height < gap:
-            while arc < stop[v]:
+            prefetch(residual, current[soon])
+            prefetch(graph.mate, current[soon])
+        idle, state[v] = state[v] == _IDLE, _PASSED
+        if idle:
+            continue
+        budget -= wave < 0
+        level, left, arc, stop = height[v], excess[v], current[v], first[v + 1]
+        while level < gap:
+            while arc < stop:
                 w = head[arc]
-                if room[arc] > 0 and label[w] == height - 1:
-                    amount = left if left < room[arc] else room[arc]
-                    room[arc] -= amount
-                    room[mate[arc]] += amount
-                    inward[arc] = True
-                    inward[mate[arc]] = room[arc] > 0
-                    before = demand[w]
-                    demand[w] = before + amount
-                    if before <= 0 and demand[w] > 0:
-                        back = back if back < hi else lo
-                        queue[back] = w
-                        back += 1
-                        active += 1
+                if height[w] == level - 1 and residual[arc] > 0:
+                    amount = left if left < residual[arc] else residual[arc]
+                    push(graph, arc, amount)
+                    before = excess[w]
+                    excess[w] = before + amount
+                    if before <= 0 and excess[w] > 0:
+                        if state[w] == _PASSED:
+                            queue[back] = w
+                            back = back - 1 if back > bottom else top
+                            waiting += 1
+                        else:
+                            state[w] = _ACTIVE
                     left -= amount
                     if left <= 0:
                         break
                 arc += 1
-            if left <= 0:
+            if left <= 0 or budget <= 0:
                 break
-            count[lo + height] -= 1
-            if count[lo + height] == 0:
-                gap = height
+            count[lo + level] -= 1
+            if count[lo + level] == 0:
+                gap = level
             lowest = STRANDED
-            for other in range(first[v], stop[v]):
-                if room[other] > 0 and label[head[other]] < lowest:
-                    lowest, arc = signed(label[head[other]]), signed(other)
-            budget -= 4 + stop[v] - first[v]
-            height = lowest + 1 if lowest + 1 < gap else STRANDED
-            if height < gap:
-                count[lo + height] += 1
-        label[v], demand[v], current[v] = height, left, arc
+            for other in range(first[v], stop):
+                if residual[other] > 0 and height[head[other]] < lowest:
+                    lowest, arc = height[head[other]], other
+            budget -= 4 + stop - first[v]
+            level = lowest + 1 if lowest + 1 < gap else STRANDED
+            if level < gap:
+                count[lo + level] += 1
+        height[v], excess[v], current[v] = level, left, arc
+
+
+@kernel
+def _mirror(graph: Graph, lo: int, hi: int) -> None:
+    """Turn every arc round, and every excess into a deficit. Doing so again undoes it."""
+    for v in range(lo, hi):
+        graph.excess[v] = -graph.excess[v]
+    for arc in range(graph.first[lo], graph.first[hi]):
+        back = graph.mate[arc]
+        if arc < back:
+            push(graph, arc, graph.residual[arc] - graph.residual[back])

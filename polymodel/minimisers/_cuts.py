@@ -1,4 +1,8 @@
-"""The minimiser for networks: one minimum cut serves all the pieces of a chain."""
+"""The minimiser for networks: one minimum cut serves all the pieces of a chain.
+
+Jumps and ramps run their whole recursion in the kernel. For other prices, the chain hands its flow
+on from level to level.
+"""
 
 import math
 from typing import Any, Self
@@ -6,11 +10,14 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from polymodel._precision import Steps
 from polymodel._types import Bools, Floats, Ints
 from polymodel.functions._base import SetFunction
 from polymodel.functions._network import Network
+from polymodel.kernels._cuts import Series
+from polymodel.kernels._ramps import Lines
 from polymodel.minimisers._chain import Chain
-from polymodel.minimisers._prices import Jumps, Prices
+from polymodel.minimisers._prices import Jumps, Prices, Ramps
 
 
 class CutChain(Chain):
@@ -23,34 +30,62 @@ class CutChain(Chain):
         self._network = network
         self._level: Ints = np.zeros(0, dtype=np.intp)
         self._minors: Network | None = None
+        self._series: Series | None = None
         self._cut = np.zeros(network.nodes, dtype=bool)
 
     def minimise(self, members: Ints, price: Floats) -> Bools:
-        """Cut all the minors at once, with the other pieces priced out."""
+        """Cut all the minors at once, on the flow so far if the prices allow it."""
+        wanted = np.zeros(self.count + 1, dtype=bool)
+        wanted[self.piece[members]] = True
+        cut = None
+        if self._series is not None:
+            cut = self._series.cut(members, price, wanted[self._levels()])
+        if cut is None:
+            self._series, cut = self._afresh(members, price, wanted)
+        self._cut = cut
+        return cut[members]
+
+    def _afresh(self, members: Ints, price: Floats, wanted: Bools) -> tuple[Series | None, Bools]:
         if self._minors is None:
             self._minors = self._network.cut_apart(self._levels())
-        prices = np.full(len(self.piece), -math.inf)
+        minors, prices = self._minors, np.zeros(len(self.piece))
         prices[members] = price
-        self._cut = self._minors.minimiser(prices)
-        return self._cut[members]
+        if all(np.isfinite(part).all() for part in (price, minors.to_sink, minors.from_source)):
+            series = minors.series(prices)
+            if (cut := series.cut(members, price, wanted[self._levels()])) is not None:
+                return series, cut
+        return None, minors.minimiser(np.where(wanted[self.piece], prices, -math.inf))
 
     def entries(self, prices: Prices) -> tuple[NDArray[Any], Chain]:
         """Run the whole recursion in the kernel, on one flow."""
-        if not isinstance(prices, Jumps):
-            return super().entries(prices)
-        rank, never = prices.rank, prices.never
-        level = self._network.entries(prices.lower, prices.upper, rank, range(-1, never))
-        entry = level[: len(rank)]
-        chain = self.by_entry(entry)
-        # An inner node goes with the first piece that enters no sooner than it does.
-        used = np.bincount(entry + 1, minlength=never + 2) > 0
-        chain._level = (np.cumsum(used) - used)[level + 1]
-        return entry, chain
+        size = len(self.piece)
+        if self.count == 1 and isinstance(prices, Jumps):
+            rank, never = prices.rank, prices.never
+            entry = self._network.entries(prices.lower, prices.upper, rank, range(-1, never))
+            return entry[:size], self._following(entry + 1, never + 2)
+        if self.count == 1 and isinstance(prices, Ramps):
+            parts = prices.origin, prices.rate, prices.lower, prices.upper
+            origin, rate, lower, upper = (np.ascontiguousarray(p, dtype=float) for p in parts)
+            group, levels = self._network.groups(
+                Lines(origin, rate, lower, upper, float(prices.stop))
+            )
+            entered = int(np.count_nonzero(levels < math.inf))
+            return levels[group[:size]], self._following(np.minimum(group, entered), entered + 1)
+        return super().entries(prices)
+
+    def _following(self, group: Ints, count: int) -> Self:
+        """Return the chain of groups of nodes. One without elements goes with the next."""
+        used = np.zeros(count, dtype=bool)
+        used[group[: len(self.piece)]] = True
+        level = (np.cumsum(used) - used)[group]
+        chain = self.arranged(level[: len(self.piece)])
+        chain._level = level
+        return chain
 
     def arranged(self, piece: Ints) -> Self:
         """Forget where the inner nodes were."""
         chain = super().arranged(piece)
-        chain._level, chain._minors = piece[:0], None
+        chain._level, chain._minors, chain._series = piece[:0], None, None
         return chain
 
     def divided(self, inside: Ints) -> tuple[Self, Ints, Bools]:
@@ -61,12 +96,18 @@ class CutChain(Chain):
         last = np.maximum(np.searchsorted(parent, pieces, side="right") - 1, first)
         chain._level = np.where(self._cut, first[self._levels()], last[self._levels()])
         chain._level[: len(chain.piece)] = chain.piece
-        chain._minors = None
+        chain._minors = self._series = None
+        if chain._series is not None:
+            chain._series.divide(self._cut & (first < last)[self._levels()])
         return chain, parent, was_inside
 
     def steps(self) -> Floats:
         """Read the values off the cuts, with no further flow."""
         return self._network.steps(self._levels(), self.count)
+
+    def measure(self) -> Steps:
+        """Read their errors off the cuts too."""
+        return self._network.measure(self._levels(), self.count)
 
     def _levels(self) -> Ints:
         if len(self._level) == 0:

@@ -46,7 +46,7 @@ def test_an_oracle_of_sixty_agrees_with_the_same_coverage(method):
     "shape", ["coverage", "grid", "star", "upper bounds too", "fractional data"]
 )
 def test_large_networks_agree_with_the_compact_lp_in_threads(shape, monkeypatch):
-    monkeypatch.setattr("polymodel.kernels._cuts.THREADS_FROM", 0)
+    monkeypatch.setattr("polymodel.kernels._preflow.THREADS_FROM", 0)
     workload = (workloads.SHAPES.get(shape) or getattr(workloads, shape))(1200)
     s = workload.solve(workload.build())
     assert s.objective == pytest.approx(compact_lp(workload, "ipm")[0], rel=1e-9)

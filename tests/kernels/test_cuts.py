@@ -7,7 +7,7 @@ from hypothesis import given, settings
 
 import polymodel as pm
 from polymodel._run import Run
-from polymodel.kernels import _cuts
+from polymodel.kernels import _preflow
 from tests.benchmarks import workloads
 from tests.problems import generators
 
@@ -36,10 +36,10 @@ def test_each_step_is_the_smallest_minimum_cut_of_networkx(scale, dense, rng):
 
 @pytest.mark.parametrize("stop", [KeyboardInterrupt(), pm.TimeLimitError("")], ids=repr)
 def test_the_watching_thread_halts_the_kernel(stop, monkeypatch):
-    workload, halted = workloads.coverage(2000), []
+    workload, halted = workloads.coverage(50), []
 
-    def endless(graphs, work, pieces, entry, ranked, lo, hi, smallest):
-        if hi:
+    def endless(graph, work, bounds, wanted, start, stop):
+        if stop:
             monkeypatch.setattr(Run, "tick", interrupt)
             while not work.halt[0]:
                 pass
@@ -48,8 +48,9 @@ def test_the_watching_thread_halts_the_kernel(stop, monkeypatch):
     def interrupt(run):
         raise stop
 
-    monkeypatch.setattr(_cuts, "THREADS_FROM", 0)
-    monkeypatch.setattr(_cuts, "prepared", lambda function, compiled: endless)
+    monkeypatch.setattr(_preflow, "THREADS_FROM", 0)
+    monkeypatch.setattr(_preflow, "route", endless)
+    monkeypatch.setattr(_preflow, "worth_compiling", lambda size: False)
     with pytest.raises(type(stop)):
-        workload.solve(workload.build())
+        pm.minimize_submodular(workload.build())
     assert halted

@@ -2,20 +2,15 @@
 
 import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from polymodel.functions._network import Network
+from tests.kernels.networks import EDGES, cut, random_network
 
 pytestmark = pytest.mark.usefixtures("kernel")
-
-
-def random_network(rng, size, nodes, scale):
-    """Parallel arcs, ties and unlimited capacities are all common."""
-    tail, head = rng.integers(nodes, size=(2, 3 * nodes))
-    capacity = rng.choice([1, 2, 3, 7, math.inf], len(tail), p=[0.3, 0.3, 0.2, 0.1, 0.1])
-    return Network.of(size, tail, head, scale * capacity, scale * rng.integers(0, 4, nodes) * 1.0)
 
 
 def net_outflow(network, carried, sent):
@@ -23,22 +18,21 @@ def net_outflow(network, carried, sent):
     return out - into + sent
 
 
-def cut(network, inside):
-    leaving = inside[network.tail] & ~inside[network.head]
-    return network.capacity[leaving].sum() + network.to_sink[inside].sum()
-
-
 @pytest.mark.parametrize("scale", [1, 0.1, 1e9 / 7])
-def test_a_flow_ships_a_base(scale):
-    for rng in map(np.random.default_rng, range(15)):
-        network = random_network(rng, 12, 20, scale)
+def test_a_flow_ships_a_base_and_any_point_below_one(scale):
+    for seed, shape in itertools.product(range(12), EDGES):
+        rng = np.random.default_rng(seed)
+        network = random_network(rng, 12, 30, scale, shape)
         place = rng.permutation(12)
         x = network.steps(network.levels(place, 12), 12)[place]
         if np.isfinite(x).all():
+            if seed % 2:  # Capacity is then left over at the sink.
+                x = x * rng.integers(2, size=12) if (x >= 0).all() else x
+                network = replace(network, to_sink=network.to_sink + scale * 5)
             carried, sent = network.flow(x)
             assert ((carried >= 0) & (carried <= network.capacity)).all()
             assert ((sent >= 0) & (sent <= network.to_sink)).all()
-            error = net_outflow(network, carried, sent) - np.append(x, np.zeros(8))
+            error = net_outflow(network, carried, sent) - np.append(x, np.zeros(18))
             assert np.abs(error).max() <= (0 if scale == 1 else 1e-13 * scale)
 
 

@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-from polymodel.kernels._numbers import Grid
+from polymodel.kernels._compile import prepared
+from polymodel.kernels._flows import _subtract
+from polymodel.kernels._numbers import INT128, Grid
 from tests.problems import generators
 
 
@@ -14,10 +16,13 @@ from tests.problems import generators
 @given(generators)
 def test_sums_are_exact(bits, rng):
     terms = rng.normal(size=(3, 20)) * 10.0 ** rng.integers(-25, 15, (3, 20))
-    sums = Grid(-70, bits).add(*terms)
+    sums, rounded = np.zeros(20, dtype=INT128) if bits else [0] * 20, np.empty(20)
+    for term in terms:
+        prepared(_subtract, bool(bits))(sums, -term, Grid(-70, bits).scale, rounded)
     if bits:
         sums = [(high << 64) + low for low, high in sums.tolist()]
-    assert sums == [sum(round(Fraction(t) * 2**70) for t in column) for column in terms.T]
+    assert sums == [sum(int(Fraction(t) * 2**70) for t in column) for column in terms.T]
+    assert rounded == pytest.approx([total / 2**70 for total in sums], rel=1e-15, abs=0)
 
 
 @pytest.mark.parametrize(
@@ -32,4 +37,4 @@ def test_sums_are_exact(bits, rng):
 )
 def test_the_narrowest_width_that_loses_nothing_of_note(sizes, bits):
     sizes = np.array(sizes)
-    assert Grid.fitting(sizes.sum(), sizes, bool((sizes % 1 == 0).all())).bits == bits
+    assert Grid.fitting(sizes.sum(), [sizes], bool((sizes % 1 == 0).all())).bits == bits

@@ -1,0 +1,33 @@
+"""Maximum flow on a path or a tree, in one pass.
+
+From the leaves up, each node hands its excess or deficit to its parent, as far as the arc between
+them allows. Whatever stays behind is then behind a full arc, so no excess can reach a deficit: the
+flow is maximal. This is the normalised tree of Hochbaum's pseudoflow algorithm (2008).
+
+A node's parent is its lowest neighbour, if that is below it. That holds in a tree that is
+numbered from its root, as every piece is once it has been copied. In any other graph the pass is
+still a valid change of flow, and does most of the work on a ring. Unlimited deficits stay where
+they are, and push-relabel serves them.
+"""
+
+from polymodel.kernels._compile import kernel
+from polymodel.kernels._graph import IMMOVABLE, Graph, push
+from polymodel.kernels._primitives import on_grid
+
+
+@kernel
+def sweep(graph: Graph, lo: int, hi: int) -> None:
+    """Pass excesses and deficits up through the nodes ``lo..hi-1``."""
+    first, head, excess, residual = graph.first, graph.head, graph.excess, graph.residual
+    deepest = on_grid(excess, -IMMOVABLE * graph.total, graph.scale)
+    for v in range(hi - 1, lo, -1):
+        up, parent, amount = 0, v, excess[v]
+        for arc in range(first[v], first[v + 1]):
+            if head[arc] < parent:
+                up, parent = arc, head[arc]
+        if parent < v and amount > deepest:
+            most, least = residual[up], -residual[graph.mate[up]]
+            amount = most if amount > most else least if amount < least else amount
+            push(graph, up, amount)
+            excess[v] -= amount
+            excess[parent] += amount

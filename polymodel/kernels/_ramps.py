@@ -1,0 +1,162 @@
+"""Nested minimum cuts for prices that rise steadily: fair shares and projections, on one flow.
+
+At level t an element's price is ``clip(origin + rate * t, lower, upper)``. Each connected piece is
+cut at the level where its prices add up to its value. If nothing splits off, its nodes enter there
+as one *group*. Otherwise both sides go on, with the flow that they have (Fujishige, 1980). Any
+level gives a true cut, so rounding in a level can cost a step but cannot misplace a node.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from polymodel._precision import ARITHMETIC
+from polymodel._types import Floats, Ints
+from polymodel.kernels._arcs import Arcs
+from polymodel.kernels._compile import kernel
+from polymodel.kernels._graph import Graph, set_price
+from polymodel.kernels._preflow import Preflow
+from polymodel.kernels._primitives import as_float, on_grid
+from polymodel.kernels._scan import _add
+from polymodel.kernels._terms import more_than_reaches, sharpened
+
+
+class Lines(NamedTuple):
+    """The prices of the first nodes. The others have none."""
+
+    origin: Any
+    rate: Any
+    lower: Any
+    upper: Any
+    stop: float  #: the last level
+
+    def at(self, level: Floats | float) -> Floats:
+        """Return the prices at a level, or each at its own."""
+        level = np.minimum(level, self.stop)
+        return np.clip(self.origin + self.rate * level, self.lower, self.upper)
+
+
+def entry_levels(arcs: Arcs, loss: Floats, gain: Floats, lines: Lines) -> tuple[Ints, Floats]:
+    """Return each node's group, and the rising levels at which the groups enter.
+
+    The groups up to any one are a minimum cut. Those that have not entered by `stop` get inf.
+    """
+    size, start = len(lines.rate), lines.at(0.0)
+    if len(barred := np.flatnonzero(loss == math.inf)):
+        last = np.append(np.nan_to_num(lines.at(math.inf), posinf=0.0), np.zeros(len(loss) - size))
+        own, loss = gain[barred] + np.abs(last[barred]), loss.copy()
+        loss[barred] = more_than_reaches(arcs, barred, own, loss, gain, last, lines.origin)
+    with np.errstate(over="ignore"):
+        # No piece is worth more than some base is far from the origin, which bounds its prices.
+        total = 4 * float(loss.sum() + gain.sum() + (np.abs(lines.origin) + np.abs(start)).sum())
+
+    def solve(uncut: float) -> tuple[tuple[Ints, Floats], Ints, float]:
+        flow = Preflow(arcs, loss, gain, [start], total, min(uncut, total), any_price=True)
+        group, levels = _recurse(flow, lines)
+        paid = loss @ (levels < math.inf)[group] + gain.sum()
+        return (group, levels), group, paid + np.abs(lines.at(levels[group[:size]])).sum()
+
+    return sharpened(arcs, solve)
+
+
+def _recurse(flow: Preflow, lines: Lines) -> tuple[Ints, Floats]:
+    # By piece: the range of its levels, its place in the chain, and whether it may never enter.
+    low, high, place = np.array([-math.inf]), np.array([lines.stop]), np.zeros(1, dtype=np.intp)
+    loose, last_piece = np.ones(1, dtype=bool), np.empty(len(flow.margin), dtype=np.int32)
+    numbered, settled = 0, []
+    while flow.count:
+        level, sizes = np.empty(flow.count), np.diff(flow.bounds)
+        flow.call(_aim, flow.graph, flow.bounds, flow.margin, lines, level, last_piece, numbered)
+        flow.cut()
+        entered = np.add.reduceat(flow.inside, flow.bounds[:-1], dtype=np.int32)
+        split, never = (entered > 0) & (entered < sizes), loose & (entered == 0) & (level > high)
+        level = np.clip(level, low, high)
+        done = np.flatnonzero(~split)
+        settled.append((numbered + done, place[done], np.where(never, math.inf, level)[done]))
+        numbered += flow.count
+
+        parent, inside = flow.divide(split, split)
+        low = np.where(inside, low[parent], level[parent])
+        high = np.where(inside, level[parent], high[parent])
+        place = (place - np.cumsum(sizes * split) + sizes)[parent] + flow.bounds[:-1]
+        loose = loose[parent] & ~inside
+        flow.report()
+    numbers, places, levels = map(np.concatenate, zip(*settled, strict=True))
+    order, group = np.lexsort((places, levels)), np.empty(numbered, dtype=np.int32)
+    group[numbers[order]] = np.arange(len(order))
+    return group[last_piece], levels[order]
+
+
+@kernel
+def _aim(
+    graph: Graph, bounds: Any, margin: Any, lines: Lines, levels: Any, number: Any, numbered: int
+) -> None:
+    """Find the level that uses up each piece's value, and set its prices for that or for `stop`."""
+    for piece in range(len(bounds) - 1):
+        lo, hi = bounds[piece], bounds[piece + 1]
+        total, charged = on_grid(graph.excess, 0.0, graph.scale), 0.0
+        for v in range(lo, hi):
+            total += graph.excess[v] + on_grid(graph.excess, graph.price[v], graph.scale)
+            charged += margin[graph.name[v]]
+            number[graph.name[v]] = numbered + piece
+        value, level = as_float(total, graph.scale) - charged, 0.0
+        for _ in range(2):  # A second pass takes up what a distant origin lost to rounding.
+            start, more = level, _balance(graph.name, lines, lo, hi, value, level)
+            level = start + more
+            if level > lines.stop:
+                start, more = 0.0, lines.stop
+            missing, lost, size = value, 0.0, 0.0
+            for v in range(lo, hi):
+                i = graph.name[v]
+                if i < len(lines.rate):
+                    price = (lines.origin[i] + lines.rate[i] * start) + lines.rate[i] * more
+                    price = lines.upper[i] if price > lines.upper[i] else price
+                    price = lines.lower[i] if price < lines.lower[i] else price
+                    set_price(graph, v, price)
+                    missing, lost = _add(missing, lost, -price)
+                    size += abs(price)
+            if not -math.inf < level < lines.stop or abs(missing + lost) <= ARITHMETIC * size:
+                break
+        levels[piece] = level
+
+
+@kernel
+def _balance(name: Any, lines: Lines, lo: int, hi: int, value: float, start: float) -> float:
+    """Return how far beyond `start` the prices add up to `value`, or an infinity if they never do.
+
+    Whichever side the bounds are broken on more, those elements are at their bounds for good
+    (Bitran and Hax, 1981). So the level lies between `below` and `above`, which close in on it.
+    """
+    origin, rate, lower, upper, _ = lines
+    below, above = -math.inf, math.inf
+    while True:
+        rest, lost, rates, rates_lost, bounded = value, 0.0, 0.0, 0.0, False
+        for v in range(lo, hi):
+            i = name[v]
+            if i < len(rate):
+                price = origin[i] + rate[i] * start
+                if price + rate[i] * below >= upper[i]:
+                    price = upper[i]
+                elif price + rate[i] * above <= lower[i]:
+                    price = lower[i]
+                else:
+                    rates, rates_lost = _add(rates, rates_lost, rate[i])
+                    bounded |= (lower[i] > -math.inf) | (upper[i] < math.inf)
+                rest, lost = _add(rest, lost, -price)
+        if rates == 0:
+            return above if rest + lost > 0 else below
+        level, over = (rest + lost) / (rates + rates_lost), 0.0
+        if not below < level < above:
+            return below if level <= below else above
+        for v in range(lo, hi if bounded else lo):
+            i = name[v]
+            if i < len(rate):
+                price = origin[i] + rate[i] * start
+                if price + rate[i] * below < upper[i] and price + rate[i] * above > lower[i]:
+                    price += rate[i] * level
+                    over += lower[i] - price if price < lower[i] else 0.0
+                    over -= price - upper[i] if price > upper[i] else 0.0
+        if over == 0:
+            return level
+        below, above = (below, level) if over > 0 else (level, above)
