@@ -72,13 +72,14 @@ def by_level(program: Program, tiers: Tiers, line: Line | None) -> Partition | N
         lower, upper = (np.where(tiers.tier == tiers.entry, b, held) for b in (lower, upper))
     if (lower == math.inf).any() or (upper == -math.inf).any():
         return None
-    endless = program.base or program.cost.any()
+    # Without a base, a point rises only while that lowers the objective, unless it is a fair share.
+    stop = math.inf if program.base or program.cost.any() else 0.0
     prices: Ramps | Slopes
     if line is None:
         objective.require_convex(lower, upper)
-        prices = Slopes(objective, lower, upper, math.inf if endless else 0.0)
+        prices = Slopes(objective, lower, upper, stop)
     else:
-        prices = Ramps(line.origin, line.rate, lower, upper, math.inf if endless else line.lowest)
+        prices = Ramps(line.origin, line.rate, lower, upper, stop or line.lowest)
         if (prices.last_prices() == -math.inf).any():
             return None
     entry, chain = tiers.chain.entries(prices)
@@ -86,34 +87,39 @@ def by_level(program: Program, tiers: Tiers, line: Line | None) -> Partition | N
     member = np.empty(chain.count, dtype=np.intp)
     member[chain.piece] = np.arange(len(entry))
     level, tier = entry[member], tiers.entry[member]
-    loose = (
-        tier == tiers.number if tiers.number > 1 else (level >= prices.stop) & (not program.base)
-    )
-    count = int(np.argmax(np.append(loose, True)))
-    steps = chain.steps()
-    if isinstance(prices, Slopes):
-        point = prices.low
-        confirm(program, chain.piece, steps[:count], point, np.abs(point))
-    else:
-        assert line is not None
-        steps[count:] = math.inf
-        with np.errstate(all="ignore"):
-            ramps = line.origin, line.rate, lower, prices.last_prices()
-            point, _ = water_filling(chain.piece, steps, *ramps)
-        if not np.isfinite(point).all():
-            return None
-        sizes = np.abs(point) + CALCULATION / PROMISED * np.abs(line.origin)
-        confirm(program, chain.piece, steps[:count], prices.at(entry), sizes)
-        level = np.where(np.isinf(level), level, line.slope(level))
-    if not np.isfinite(steps[:count]).all():
-        return None
-
-    piece, free = np.minimum(chain.piece, count), lower < upper
+    loose = tier == tiers.number if tiers.number > 1 else level >= prices.stop
+    count = chain.count if program.base else int(np.argmax(np.append(loose, True)))
+    piece, steps = np.minimum(chain.piece, count), chain.steps()[:count]
     level, tier = level[:count], tier[:count]
+    point = prices.low if isinstance(prices, Slopes) else _on_ramps(prices, entry, piece, steps)
+    if not (np.isfinite(point).all() and np.isfinite(steps).all()):
+        return None
+    if line is None:
+        confirm(program, piece, steps, point, np.abs(point))
+    else:  # The point was made to fit the steps, so it is the levels that must prove themselves.
+        assert isinstance(prices, Ramps)
+        sizes = np.abs(point) + CALCULATION / PROMISED * np.abs(line.origin)
+        confirm(program, piece, steps, prices.at(entry), sizes)
+        level = np.where(np.isinf(level), level, line.slope(level))
+
     if np.isinf(level).any():
-        level = _finite(objective, point, piece, free, level, tier, math.inf if endless else 0.0)
+        level = _finite(objective, point, piece, lower < upper, level, tier, stop)
     rank = np.where(tiers.tier != tiers.entry, 2, (point == lower) | (point == upper))
-    return _merged(program, point, piece, level, tier, rank)
+    return _merged(point, piece, level, tier, rank, stop)
+
+
+def _on_ramps(ramps: Ramps, entry: Floats, piece: Ints, steps: Floats) -> Floats:
+    """Return the point to more digits than its levels give. A last piece may have no step."""
+    origin, low, high = ramps.origin, ramps.lower, ramps.last_prices()
+    with np.errstate(all="ignore"):
+        # Those that their level holds at a bound stay there, whatever the rounding in a step.
+        wish = origin + ramps.rate * entry
+        error = CALCULATION * (np.abs(origin) + np.nan_to_num(np.abs(wish), posinf=0.0))
+        low, high = (
+            np.where(wish - error > high, high, low),
+            np.where(wish + error < low, low, high),
+        )
+        return water_filling(piece, np.append(steps, math.inf), origin, ramps.rate, low, high)[0]
 
 
 def _finite(
@@ -141,7 +147,7 @@ def _finite(
 
 
 def _merged(
-    program: Program, point: Floats, piece: Ints, level: Floats, tier: Ints, rank: Ints
+    point: Floats, piece: Ints, level: Floats, tier: Ints, rank: Ints, stop: float
 ) -> Partition:
     """Make one group of the pieces of a tier that have the same level.
 
@@ -157,7 +163,7 @@ def _merged(
     number = np.searchsorted(firsts, np.arange(len(level)), side="right") - 1
     number += (number < 0) | (tier[firsts[number]] != tier)
     levels = level[firsts]
-    if not (program.base or program.cost.any()):  # A set at level 0 has no price.
+    if stop == 0:  # A set at level 0 has no price, and so is no group.
         levels = levels[levels < 0]
     group = np.minimum(np.append(number, len(levels)), len(levels))[piece]
     ends = np.cumsum(np.bincount(group, minlength=len(levels))[: len(levels)])

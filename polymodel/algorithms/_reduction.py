@@ -1,6 +1,5 @@
 """Lu and Yao's reduction of submodular minimisation to n runs of the grouping algorithm."""
 
-
 import numpy as np
 
 from polymodel._precision import ARITHMETIC, CALCULATION
