@@ -72,6 +72,9 @@ class Slopes(Balanced):
             excess, (left, right) = sums(x) - steps, objective.slopes(x)
             met = active & (np.abs(excess) <= 2 * EPSILON * sums(np.abs(x)))
             level[met], searching = trial[met], searching & ~met
+            if met.any():  # The last digits of the total go to those that are free to move.
+                sizes = np.abs(x) * (met[piece] & (low < x) & (x < high) & (left == right))
+                x = np.clip(x - sizes * np.nan_to_num(excess / sums(sizes))[piece], low, high)
             above = np.clip(least(right, x < high), trial, bracket.high)
             below = np.clip(-least(-left, x > low), bracket.low, trial)
             bracket.narrow(active, np.where(excess < 0, above, below), excess)

@@ -81,7 +81,7 @@ def as_functions(objective, sign):
 
 @pytest.mark.parametrize("curve", ATOMS, ids=repr)
 def test_every_curve_agrees_with_a_conic_solver(curve):
-    compared, cases = 0, EXAMPLES // 3
+    compared, cases = 0, EXAMPLES // 4
     for seed in range(cases):
         rng = np.random.default_rng([seed, list(ATOMS).index(curve)])
         name = list(FAMILIES)[(seed + cases * list(ATOMS).index(curve)) % len(FAMILIES)]

@@ -216,6 +216,19 @@ def test_whole_units_need_a_whole_function(c):
     assert pm.maximize(pm.Modular([0.1 * 3 * 10]), c, integer=True).x.tolist() == [3]
 
 
+def test_a_stand_in_for_no_limit_forgives_no_floor():
+    f = pm.NetworkFlow(star([1e30, 0.25], 1e30), range(2), "sink")
+    for solve in (pm.fair_share, lambda f, lower: pm.maximize(f, LOG, lower)):
+        with pytest.raises(pm.InfeasibleError, match=r"Lower them by 0\.01 in all"):
+            solve(f, lower=[0.1, 0.26])
+
+
+def test_an_advised_amount_is_enough():
+    f = pm.Coverage.from_sets({"a": "p", "b": "p"}, {"p": 1e6})
+    with pytest.raises(pm.InfeasibleError, match=r"Lower them by 1234564\.13 in all"):
+        pm.maximize(f, 1, lower=[1_200_000, 1_034_564.121])
+
+
 def tiered():
     f = pm.Coverage.from_sets({"a": "p", "b": "pqrs", "c": "pqrs", "d": "pqrs"})
     return pm.fair_share(f, lower={"d": 0.5}, upper={"c": 2}, priority=[1, 1, 1, 0])
