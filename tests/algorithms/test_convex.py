@@ -66,7 +66,7 @@ def conic(objective, table, lower, upper, base, supermodular):
             problem.solve("CLARABEL")
         except cp.SolverError:
             return None
-    return problem.value if problem.status in ("optimal", "infeasible") else None
+    return problem.solution.opt_val if problem.status in ("optimal", "infeasible") else None
 
 
 def as_functions(objective, sign):
