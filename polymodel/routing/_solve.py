@@ -15,7 +15,7 @@ from polymodel.routing.analysis._bounds import conflict, fold_bounds
 from polymodel.routing.analysis._expand import choose_form, has_form
 from polymodel.routing.analysis._parts import Part, combine, join, split
 from polymodel.routing.analysis._subset_rows import find_regions
-from polymodel.routing.analysis._terms import separate
+from polymodel.routing.analysis._terms import separate, smooth_terms
 from polymodel.routing.analysis._validate import validate
 from polymodel.routing.analysis.network._proof import explained
 from polymodel.routing.highs._linear import rounded
@@ -211,15 +211,19 @@ class _Job:
         columns = sum(result.columns for _, result in self.results)
         cuts = sum(result.cuts for _, result in self.results)
         route: Route = next((route for route in _SLOWEST_FIRST if route in routes), "generic")
+        curved = any(smooth_terms(part.problem) for part in self.others)
+        solver = "the solver for convex terms" if curved else "HiGHS"
         if routes:
             k = routes.index(route)
-            reason = explain(problem.regions[k], self.choices[k], len(routes), columns, cuts)
+            reason = explain(
+                problem.regions[k], self.choices[k], len(routes), columns, cuts, solver
+            )
         elif self.results and (own := self.results[-1][1]).reason:
             route, reason = own.route, own.reason
         else:
             asked = "The model has no region"
             asked = "The generic route was asked for" if self.forced == "generic" else asked
-            reason = f"{asked}, so it went straight to HiGHS."
+            reason = f"{asked}, so it went straight to {solver}."
         route, reason = self.search.told(route, reason, bool(routes))
         solved = {p.regions[0]: r.solutions[0] for p, r in self.results if r.solutions}
         optimal, x = verdict.status == "optimal", verdict.x

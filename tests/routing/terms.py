@@ -6,7 +6,7 @@ from dataclasses import replace
 import cvxpy as cp
 import numpy as np
 import pytest
-from scipy.optimize import Bounds, milp
+from scipy.optimize import linprog
 from scipy.sparse import csr_array
 
 from polymodel.algorithms.objectives import _curves as curves
@@ -100,7 +100,7 @@ def assert_optimal(problem, result, tolerance=1e-5):
     assert result.bound == pytest.approx(result.objective, rel=1e-7, abs=1e-7)
     gradient = result.row_duals @ problem.matrix + result.reduced_costs
     gradient += sum(p @ r.matrix for p, r in zip(result.prices, problem.regions, strict=True))
-    rows, ends = [np.eye(len(x))], [np.outer([-1, 1], tolerance * (1 + np.abs(gradient)))]
+    rows, ends = [], []
     for term in problem.terms:
         z, weights = term.matrix @ x + term.offset, problem.sense * term.weights
         near = z + np.outer([-1, 1], tolerance * (1e-2 + np.abs(z)))
@@ -109,12 +109,10 @@ def assert_optimal(problem, result, tolerance=1e-5):
         rows.append(term.matrix.toarray())
         ends.append(np.where(near < term.curve.start, -np.inf, slopes))
     wanted = problem.sense * (gradient - problem.cost)
-    slopes = milp(
-        np.zeros(sum(map(len, rows))),
-        constraints=(np.vstack(rows).T, wanted, wanted),
-        bounds=Bounds(*np.hstack(ends)),
-        options={"presolve": False},
-    )
-    assert slopes.status == 0
+    misses, count = np.diag(1 + np.abs(gradient)), 2 * len(x)
+    bounds = np.hstack([*ends, np.outer([0, 1], np.full(count, 1e9))]).T
+    cost = np.arange(len(bounds)) >= len(bounds) - count
+    columns = np.vstack([*rows, misses, -misses]).T
+    assert linprog(cost, A_eq=columns, b_eq=wanted, bounds=bounds).fun <= tolerance
     linear = replace(problem, cost=gradient, terms=())
     assert_duals_prove(linear, x, result.row_duals, result.reduced_costs)

@@ -151,17 +151,20 @@ def _exactly(value: float) -> str:
 
 def _tightest(own: Floats, columns: Ints, offers: Floats, rows: Ints) -> tuple[Floats, Ints]:
     """Return the highest of each column's lower bounds, and the row that offers it."""
+    real = offers > -np.inf
+    columns, offers, rows = columns[real], offers[real], rows[real]
     best = own.copy()
     np.maximum.at(best, columns, offers)
-    wins = np.flatnonzero((offers > -np.inf) & _tie(offers, best[columns]))
-    bounded, first = np.unique(columns[wins], return_index=True)
-    owner = np.full(len(own), -1)
-    owner[bounded] = rows[wins[first]]
-    return best, owner
+    wins = _tie(offers, best[columns])
+    owner = np.full(len(own), none := np.iinfo(np.intp).max)
+    np.minimum.at(owner, columns[wins], rows[wins])
+    return best, np.where(owner == none, -1, owner)
 
 
 def _rounded_inward(lower: Floats, upper: Floats, integer: Bools) -> tuple[Floats, Floats]:
     """Round the bounds of the integer columns inward, unless they are all but whole."""
+    if not integer.any():
+        return lower + 0.0, upper + 0.0
     up = np.where(_tie(lower, lower.round(), _COUNTS), lower.round(), np.ceil(lower))
     down = np.where(_tie(upper, upper.round(), _COUNTS), upper.round(), np.floor(upper))
     return np.where(integer, up, lower) + 0.0, np.where(integer, down, upper) + 0.0

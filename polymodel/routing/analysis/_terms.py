@@ -6,7 +6,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csr_array, eye_array, vstack
 
-from polymodel.routing._problem import Problem, Reduction, Result, Term
+from polymodel._types import Ints
+from polymodel.algorithms.objectives._curves import Kink
+from polymodel.routing._problem import Problem, Reduction, Result, Term, widened
 from polymodel.routing.analysis._bounds import conflict, fold_bounds
 
 
@@ -15,6 +17,35 @@ def separate(problem: Problem) -> Reduction:
     if not problem.terms:
         return Reduction(problem)
     return _lift(problem).apply(_restrict).apply(fold_bounds)
+
+
+def smooth_terms(problem: Problem) -> int:
+    """Count the terms that no linear rows can stand for."""
+    return sum(
+        int(np.count_nonzero(t.weights)) for t in problem.terms if not isinstance(t.curve, Kink)
+    )
+
+
+def split_kinks(problem: Problem) -> Reduction:
+    """Leave only the smooth terms. A kinked one becomes what its argument has above and below 0."""
+    weighted = [term for term in problem.terms if term.weights.any()]
+    kinks = [(term, term.curve) for term in weighted if isinstance(term.curve, Kink)]
+    smooth = tuple(term for term in weighted if not isinstance(term.curve, Kink))
+    if not kinks:
+        return Reduction(replace(problem, terms=smooth) if problem.terms else problem)
+    width = len(problem.cost)
+    arguments = vstack([widened(term.matrix, width) for term, _ in kinks], "csr")
+    offset = np.concatenate([term.offset for term, _ in kinks])
+    costs = np.hstack([np.outer([curve.right, -curve.left], term.weights) for term, curve in kinks])
+    parts, owners = eye_array(len(offset), format="csr"), np.tile(arguments.indices, 2)
+    wider = problem.with_columns(np.zeros(costs.size), np.full(costs.size, np.inf))
+    linear = replace(
+        wider.with_rows([arguments, -parts, parts], -offset, -offset),
+        cost=np.append(problem.cost, costs),
+        terms=smooth,
+        column_name=lambda j: problem.column_name(j if j < width else int(owners[j - width])),
+    )
+    return Reduction(linear, lambda result: result.cut_to(problem))
 
 
 def _lift(problem: Problem) -> Reduction:
@@ -36,7 +67,7 @@ def _lift(problem: Problem) -> Reduction:
         k = bisect_right(firsts, new) - 1
         return problem.terms[k].name(int(long[k][new - firsts[k]]))
 
-    def moved(term: Term, rows: np.ndarray, first: int) -> Term:
+    def moved(term: Term, rows: Ints, first: int) -> Term:
         size = len(term.offset)
         columns, slopes, offset = np.zeros(size, dtype=np.intp), np.ones(size), term.offset.copy()
         short = np.delete(np.arange(size), rows)
@@ -66,7 +97,7 @@ def _restrict(problem: Problem) -> Reduction:
     def invert(result: Result) -> Result:
         if result.status == "infeasible" and (raised | lowered).any() and not conflict(problem):
             j = int(((raised | lowered) * (1 + (lower > upper))).argmax())
-            note = f"The objective is defined only where {_domain_of(problem, j)}."
+            note = f"The objective's term {_term_of(problem, j)} needs an argument of 0 or more."
             return replace(result, message=f"{result.message} {note}".strip())
         if result.status != "optimal" or (reduced := result.reduced_costs) is None:
             return result
@@ -76,11 +107,10 @@ def _restrict(problem: Problem) -> Reduction:
     return Reduction(replace(problem, lower=lower, upper=upper), invert)
 
 
-def _domain_of(problem: Problem, column: int) -> str:
-    name = next(
+def _term_of(problem: Problem, column: int) -> str:
+    return next(
         term.name(int(row))
         for term in problem.terms
         if term.curve.start > -np.inf
         for row in np.flatnonzero(term.matrix.indices == column)
     )
-    return f"no term such as {name} has a negative argument"

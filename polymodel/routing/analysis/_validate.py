@@ -47,7 +47,9 @@ def _valid(term: Term, sense: float) -> Term:
 
 
 def _odd_rows(matrix: csr_array) -> Bools:
-    return np.diff(np.append(0, np.cumsum(~np.isfinite(matrix.data)))[matrix.indptr]) > 0
+    odd = np.zeros(matrix.shape[0], dtype=bool)
+    odd[np.searchsorted(matrix.indptr, np.flatnonzero(~np.isfinite(matrix.data)), "right") - 1] = 1
+    return odd
 
 
 def _refuse(wrong: Bools, fault: Callable[[int], str]) -> None:

@@ -7,11 +7,14 @@ import numpy as np
 from polymodel.routing._problem import Problem, Region, Route
 from polymodel.routing.analysis._expand import EXPLICIT_BY_CHOICE, choose_form
 from polymodel.routing.analysis._links import master_rows
+from polymodel.routing.analysis._terms import smooth_terms
 
 #: A network takes the generation route when it has this many elements for each row of the master,
 #: up to so many rows. Anywhere else, HiGHS on the compact form measured faster.
 _ELEMENTS_PER_ROW = 1000
 _MOST_ROWS = 10
+#: With a smooth term on each element, it does so from this size on, whatever the rows.
+_CURVED_FROM = 1000
 
 
 @dataclass(frozen=True)
@@ -64,11 +67,15 @@ def _few_rows(problem: Problem, large: list[Region]) -> bool:
     """Tell whether the master would be so small beside the regions that generation wins."""
     if problem.integer.any() or len(large) < len(problem.regions):
         return False
+    if curved := smooth_terms(problem):  # Chains are few where the elements have curvature.
+        return min(map(len, large)) >= _CURVED_FROM and curved >= max(map(len, large))
     rows = master_rows(problem)
     return rows <= _MOST_ROWS and min(map(len, large)) >= _ELEMENTS_PER_ROW * rows
 
 
-def explain(region: Region, choice: Choice, count: int, columns: int, cuts: int) -> str:
+def explain(
+    region: Region, choice: Choice, count: int, columns: int, cuts: int, solver: str
+) -> str:
     """Write the reason for the route of `region`, the slowest of `count` regions."""
     others = {1: "", 2: " and one other region"}.get(count, f" and {count - 1:,} other regions")
     if choice.route == "grouping":
@@ -79,9 +86,9 @@ def explain(region: Region, choice: Choice, count: int, columns: int, cuts: int)
     counts = {"column": columns, "cut": cuts}
     made = " and ".join(f"{k:,} {noun}{'s' * (k != 1)}" for noun, k in counts.items() if k)
     method = {
-        "explicit": f"HiGHS got a row for each subset of the {len(region)} elements",
-        "compact": "HiGHS got the flow network",
-        "generation": f"HiGHS got {made or 'columns or cuts'}, generated as needed",
+        "explicit": f"{solver} got a row for each subset of the {len(region)} elements",
+        "compact": f"{solver} got the flow network",
+        "generation": f"{solver} got {made or 'columns or cuts'}, generated as needed",
     }[choice.route]
     if not choice.obstacle:
         return f"The {choice.route} route was asked for, so {method}."

@@ -6,6 +6,7 @@ from polymodel.routing._problem import Problem, Reduction, Result, Route
 from polymodel.routing.analysis._expand import Form
 from polymodel.routing.analysis._reformulate import reformulate
 from polymodel.routing.analysis._switches import tighten_switches
+from polymodel.routing.analysis._terms import split_kinks
 from polymodel.routing.highs._linear import solve_linear
 from polymodel.routing.highs._session import Highs
 from polymodel.routing.routes.convex._solve import by_convex
@@ -18,7 +19,10 @@ _FORMS: dict[Route, Form] = {"explicit": "explicit", "compact": "compact"}
 
 def by_general(problem: Problem, highs: Highs, routes: Sequence[Route] = ()) -> Result:
     """Solve a problem with or without terms, whose regions take the given `routes`."""
-    return (by_convex if problem.terms else by_highs)(problem, highs, routes)
+    reduced, invert = split_kinks(problem)
+    if reduced.terms:
+        return invert(by_convex(reduced, highs, [_FORMS.get(route) for route in routes]))
+    return invert(by_highs(reduced, highs, routes))
 
 
 def by_highs(problem: Problem, highs: Highs, routes: Sequence[Route] = ()) -> Result:

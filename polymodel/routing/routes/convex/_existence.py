@@ -12,7 +12,7 @@ from scipy.sparse import csr_array, eye_array, hstack, vstack
 
 from polymodel._precision import PROMISED, tied
 from polymodel._types import Bools, Floats, Ints
-from polymodel.routing._problem import Problem, canonical
+from polymodel.routing._problem import Problem, Result, canonical
 from polymodel.routing.highs._linear import solve_linear
 from polymodel.routing.highs._session import Highs
 
@@ -92,3 +92,12 @@ def clearance(
 def raised(shares: Floats) -> Bools:
     """Mark the arguments that a solution of `clearance` has moved off their edge."""
     return shares > PROMISED
+
+
+def infinite_at(problem: Problem, column: int, x: Floats) -> Result:
+    """Return the verdict on a column that must take a value at which the objective is infinite."""
+    return Result(
+        "infeasible",
+        message=f"The constraints hold {problem.column_name(column)} at {x[column] + 0.0:.12g}, "
+        "where the objective is infinite. Give it room, or leave its term out.",
+    )

@@ -9,7 +9,6 @@ corrector, shortened where the slopes leave their linear model.
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 from scipy.sparse import bmat, csc_array, diags_array, eye_array, hstack
@@ -18,11 +17,9 @@ from scipy.sparse.linalg import SuperLU, splu
 from polymodel._precision import AGREEMENT, ARITHMETIC, CALCULATION, EPSILON, PROMISED
 from polymodel._run import current_run
 from polymodel._types import Floats
-from polymodel.algorithms.objectives._curves import Kink
 from polymodel.routing._problem import Problem, Result
 from polymodel.routing.highs._scaling import amounts, magnitudes
 from polymodel.routing.routes.convex._duality import GAP, derivatives, has_scale, proved
-from polymodel.routing.routes.convex._tangents import Tangents
 
 _MOST_STEPS = 150
 #: Give up when so many steps bring no better point.
@@ -38,25 +35,23 @@ def interior_point(problem: Problem, least: float) -> tuple[Result | None, Float
 
     Beside an objective of the size `least`, the optimum is as good as 0.
     """
-    smooth = tuple(term for term in problem.terms if not isinstance(term.curve, Kink))
-    kinks = tuple(term for term in problem.terms if term not in smooth and term.weights.any())
-    model = Tangents(replace(problem, terms=kinks)).model(problem) if kinks else problem
-    model = replace(model, terms=smooth)
     with np.errstate(all="ignore"):
-        path = _Path(model)
+        path = _Path(problem)
         (x, duals), lowest, waited = path.solution(), np.inf, 0
         for _ in range(_MOST_STEPS):
             current_run().tick()
             error = path.measure()
-            waited = 0 if error < lowest or path.advancing else waited + 1
+            travelling = path.advancing and lowest > AGREEMENT
+            waited = (
+                0 if error < (lowest / 2 if lowest < GAP else lowest) or travelling else waited + 1
+            )
             if error < lowest:
                 (x, duals), lowest = path.solution(), error
-            patience = 2 if lowest < GAP else _PATIENCE
+            patience = 1 if lowest < GAP else _PATIENCE
             if lowest <= ARITHMETIC or waited > patience or np.isnan(error) or not path.move():
                 break
-        result = proved(model, x, duals, least) if lowest < PROMISED else None
-    near = x[: len(problem.cost)] if lowest < AGREEMENT**0.5 else None
-    return result and result.cut_to(problem), near
+        result = proved(problem, x, duals, least) if lowest < PROMISED else None
+    return result, x if lowest < AGREEMENT**0.5 else None
 
 
 class _Path:
@@ -109,10 +104,11 @@ class _Path:
         self._price = max(prices.mean(), self._price / 64)
         size = np.abs(self.v).mean() + AGREEMENT * self._unit
         floor = self._bend * (np.abs(self.v) + size) * AGREEMENT
+        room = np.maximum(self._room(self.v) - ARITHMETIC * np.abs(self.v), 0.0)
         errors = (
             np.abs(self._primal) / (self._sizes @ np.abs(self.v) + size),
             np.abs(self._dual - self.z[0] + self.z[1]) / (prices + (prices + floor).mean()),
-            (self.z * self._room(self.v))[self._finite] / (size * (prices + floor).mean()),
+            (self.z * room)[self._finite] / (size * (prices + floor).mean()),
         )
         return float(np.concatenate(errors).max(initial=0.0))
 

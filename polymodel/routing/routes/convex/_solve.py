@@ -5,37 +5,39 @@ from dataclasses import replace
 
 import numpy as np
 
-from polymodel.errors import PrecisionError
-from polymodel.routing._problem import Problem, Reduction, Result, Route
+from polymodel.errors import TimeLimitError
+from polymodel.routing._problem import Problem, Reduction, Result
+from polymodel.routing.analysis._expand import Form
 from polymodel.routing.analysis._reformulate import reformulate
 from polymodel.routing.analysis._switches import tighten_switches
 from polymodel.routing.highs._linear import unbounded_if_feasible, without_objective
 from polymodel.routing.highs._session import Highs
+from polymodel.routing.routes.convex._continuous import Search
 from polymodel.routing.routes.convex._duality import best_responses, reduced_costs
-from polymodel.routing.routes.convex._existence import runaway
-from polymodel.routing.routes.convex._outer import Outer, infinite_at
+from polymodel.routing.routes.convex._existence import infinite_at, runaway
+from polymodel.routing.routes.convex._integer import outer_approximation
 
 
-def by_convex(problem: Problem, highs: Highs, routes: Sequence[Route] = ()) -> Result:
-    """Solve a problem with separable terms, whose regions take the given `routes`."""
-    forms = [None if route == "generation" else route for route in routes]
-    reduction = _minimisation(problem).apply(reformulate, forms)
+def by_convex(problem: Problem, highs: Highs, forms: Sequence[Form | None]) -> Result:
+    """Solve a problem with smooth terms. Its regions take `forms`, or else are generated."""
+    reduction = _minimisation(problem)
     if problem.integer.any():
-        reduction = _minimisation(problem).apply(tighten_switches).apply(reformulate, forms)
-    reduced, invert = reduction
-    outer = Outer(reduced, highs)
+        reduction = reduction.apply(tighten_switches)
+    reduced, invert = reduction.apply(reformulate, forms)
+    search = Search(reduced, highs)
     if how := runaway(reduced, highs):
-        verdict = unbounded_if_feasible(outer.linear(without_objective(replace(reduced, terms=()))))
-        return replace(verdict, message=how * (verdict.status == "unbounded"))
+        any_point = search.linear(without_objective(replace(reduced, terms=())))
+        verdict = unbounded_if_feasible(any_point)
+        return replace(verdict, message=how if verdict.status == "unbounded" else "")
     if not (reduced.regions or len(reduced.row_lower)):
         return invert(_one_by_one(reduced))
     try:
-        return invert(outer.solve())
-    except OverflowError as error:
-        raise PrecisionError(
-            f"The objective's term of {problem.column_name(error.args[0])} overflows within its "
-            "bounds. Measure it in a larger unit."
-        ) from None
+        result = (
+            outer_approximation(search) if reduced.integer.any() else search.continuous(reduced)
+        )
+    except TimeLimitError:
+        result = search.best
+    return invert(replace(result, columns=search.columns, cuts=search.cuts))
 
 
 def _minimisation(problem: Problem) -> Reduction:

@@ -1,4 +1,4 @@
-"""A piecewise-linear model of convex terms from below, which is refined where it is used.
+"""A piecewise-linear model of smooth convex terms from below, which is refined where it is used.
 
 Each term ``weight * curve(z)`` is the highest of some *lines*: tangents, or for an integer column
 the chords between neighbouring whole values. Each line gets a column for the stretch on which it is
@@ -16,7 +16,7 @@ from scipy.sparse import csr_array
 
 from polymodel._precision import ARITHMETIC, CALCULATION, exceeds
 from polymodel._types import Bools, Floats, Ints
-from polymodel.algorithms.objectives._curves import Kink
+from polymodel.errors import PrecisionError
 from polymodel.routing._problem import Problem, Result
 
 #: Where new lines go, on the way from z to the point that has the dual's slope.
@@ -32,6 +32,7 @@ class Tangents:
 
     def __init__(self, problem: Problem) -> None:
         groups = [terms.only(terms.weight > 0) for terms in problem.separable.terms]
+        self._name = problem.column_name
         self._curves = [terms.curve for terms in groups]
         counts = [len(terms.index) for terms in groups]
         self._ends = np.cumsum(counts)
@@ -40,20 +41,14 @@ class Tangents:
             [[terms.weight, terms.scale, terms.shift] for terms in groups]
         )
         self._edge = np.repeat([curve.start for curve in self._curves], counts)
-        self._smooth = np.repeat([not isinstance(curve, Kink) for curve in self._curves], counts)
         #: The distance between the values that z can take, or 0 if it can take any.
-        self._step = np.abs(self.scale) * (problem.integer[self.column] & self._smooth)
+        self._step = np.abs(self.scale) * problem.integer[self.column]
         self._all = np.arange(len(self.column))
         self._low, self._high = np.sort([*map(self.arguments, (problem.lower, problem.upper))], 0)
         #: The lines in order: the term of each, and where it starts to touch.
         self._owner, self._at = np.zeros(0, dtype=np.intp), np.zeros(0)
         self._centre = np.clip(0.0, self._low, self._high)
-        self.add(np.array([[-1.0], [0.0], [1.0]]) + self._centre * self._smooth)
-
-    @property
-    def curved(self) -> bool:
-        """Whether any term is more than two lines."""
-        return bool(self._smooth.any())
+        self.add(np.array([[-1.0], [0.0], [1.0]]) + self._centre)
 
     def arguments(self, x: Floats) -> Floats:
         """Return each term's z. What only rounding keeps from 0 is 0."""
@@ -74,7 +69,7 @@ class Tangents:
         meet = at[inner] + rise / (slope[inner] - slope[inner + 1])
         meet = np.clip(meet, at[inner] + self._step[owner[inner]], at[inner + 1])
         start, end = np.full(len(at), -np.inf), np.full(len(at), np.inf)
-        start[inner + 1] = end[inner] = meet * self._smooth[owner[inner]]
+        start[inner + 1] = end[inner] = meet
         centre, height = self._centre[owner], np.full(count, -np.inf)
         np.maximum.at(height, owner, value + slope * (centre - at))
         lower = np.minimum(start, centre) - np.minimum(end, centre)
@@ -102,7 +97,7 @@ class Tangents:
             gap = value - self._each("value", target) - price * (z - target)
             gap = np.where(np.isinf(slope), gap, np.abs((z - target) * (slope - price)))
         size = np.abs(z * price) + np.where(np.isinf(value), 0.0, np.abs(value))
-        return self.weight * gap * self._smooth, self.weight * size
+        return self.weight * gap, self.weight * size
 
     def bend(self, amount: float) -> Floats:
         """Return how far each term leaves a tangent near 0, over an `amount` of its column."""
@@ -135,7 +130,7 @@ class Tangents:
         offsets = np.where(self._step > 0, np.outer(steps, self._step), np.outer(distances, size))
         self.add(np.vstack([z - offsets, z, z + offsets]))
         near = np.abs(self._at - z[self._owner]) <= 2 * offsets[-1][self._owner]
-        kept = near | ~(self._smooth & (np.bincount(self._owner, near) > 2))[self._owner]
+        kept = near | (np.bincount(self._owner, near) <= 2)[self._owner]
         self._owner, self._at = self._owner[kept], self._at[kept]
         self._centre = np.where(self._step > 0, self.arguments(x.round()), z)
 
@@ -147,7 +142,7 @@ class Tangents:
 
     def add(self, points: Floats, which: Bools | bool = True) -> None:
         """Add a line at each row of `points`, unless it would be vertical or is there already."""
-        bounded = self._smooth & (self._high > self._edge)
+        bounded = self._high > self._edge
         low = np.where(bounded, self._low, -np.inf)
         high = np.where(bounded, np.maximum(self._high - self._step, low), np.inf)
         with np.errstate(invalid="ignore", divide="ignore"):
@@ -161,11 +156,14 @@ class Tangents:
         value, slope = self._lines(owner, at)
         usable = np.isfinite(value) & np.isfinite(slope)
         owner, at, slope = owner[usable], at[usable], slope[usable]
-        new = np.diff(owner, prepend=-1) > 0
-        new[1:] |= exceeds(slope[1:], slope[:-1])
-        self._owner, self._at = owner[new], at[new]
+        while not (new := (np.diff(owner) > 0) | exceeds(slope[1:], slope[:-1])).all():
+            owner, at, slope = (part[np.append(True, new)] for part in (owner, at, slope))
+        self._owner, self._at = owner, at
         if len(bare := np.setdiff1d(self._all, self._owner)):
-            raise OverflowError(int(self.column[bare[0]]))
+            raise PrecisionError(
+                f"The objective's term of {self._name(int(self.column[bare[0]]))} overflows within "
+                "its bounds. Measure it in a larger unit."
+            )
 
     def _read(self, result: Result) -> tuple[Floats, Floats, Floats]:
         """Return each z, the slope that the duals ask for, and the nearest point that has it."""
