@@ -110,9 +110,10 @@ def assert_optimal(problem, result, tolerance=1e-5):
         ends.append(np.where(near < term.curve.start, -np.inf, slopes))
     wanted = problem.sense * (gradient - problem.cost)
     misses, count = np.diag(1 + np.abs(gradient)), 2 * len(x)
-    bounds = np.hstack([*ends, np.outer([0, 1], np.full(count, 1e9))]).T
+    bounds = np.hstack([*ends, np.tile([[0], [np.inf]], count)]).T
     cost = np.arange(len(bounds)) >= len(bounds) - count
     columns = np.vstack([*rows, misses, -misses]).T
-    assert linprog(cost, A_eq=columns, b_eq=wanted, bounds=bounds).fun <= tolerance
+    fit = linprog(cost, A_eq=columns, b_eq=wanted, bounds=bounds, options={"presolve": False})
+    assert fit.fun <= tolerance
     linear = replace(problem, cost=gradient, terms=())
     assert_duals_prove(linear, x, result.row_duals, result.reduced_costs)
