@@ -60,9 +60,7 @@ def find_hubs(graph: Graph, objective: SumOfTerms) -> Hubs:
         failed[graph.piece[forest.tail[wrong]]] = True
         shared = np.pad(forest.shared(wrong)[0], (0, nodes - len(forest.tree)))
         possible &= shared | ~failed[graph.piece]
-    if single:
-        raise graph.refusal(single[0], "the cost of ", " is out of line with the others")
-    raise graph.refusal(several[0], "costs differ from arc to arc, as at ")
+    raise graph.system.arc_costs(int(graph.quantities[(single or several)[0]]), bool(single))
 
 
 def _potentials(forest: Forest, cost: Floats) -> tuple[Floats, Floats, Floats]:
@@ -87,5 +85,6 @@ def _beside_every_term(graph: Graph, objective: SumOfTerms) -> Bools:
     for piece in np.setdiff1d(graph.piece[tail], graph.piece[possible])[:1]:
         busiest = (met * (graph.piece == piece)).argmax()
         stray = curved[(graph.piece[tail] == piece) & (tail != busiest) & (head != busiest)]
-        raise graph.refusal(stray[0], "the convex term on ", " is inside the network")
+        quantity = int(graph.quantities[stray[0]])
+        raise graph.system.refusal(quantity, "the convex term on ", " is inside the network")
     return possible

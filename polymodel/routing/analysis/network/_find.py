@@ -6,9 +6,9 @@ from polymodel._run import current_run
 from polymodel._types import Floats
 from polymodel.routing.analysis.network._aliases import Aliases
 from polymodel.routing.analysis.network._costs import Hubs, find_hubs
+from polymodel.routing.analysis.network._glance import refuse_short_cycles, refuse_three_families
 from polymodel.routing.analysis.network._graph import Flows, Graph
-from polymodel.routing.analysis.network._nesting import refuse_three_families
-from polymodel.routing.analysis.network._system import Answer, System
+from polymodel.routing.analysis.network._system import Answer, NoNetworkError, System
 
 #: Merging can make an equality of two rows, or uncover a state. So it is done up to this often.
 _ROUNDS = 6
@@ -36,8 +36,15 @@ def find_network(system: System) -> Found | Answer:
     NoNetworkError
     """
     refuse_three_families(system, equalities=False)
+    refuse_short_cycles(system)
+    if not system.crowded.any():
+        try:
+            return _as_it_stands(system, [])
+        except NoNetworkError:
+            if not system.objective.terms:  # Terms on arcs in series may yet come together.
+                raise
     merges: list[Aliases] = []
-    while len(merges) < _ROUNDS and (system.crowded.any() or system.objective.terms):
+    while len(merges) < _ROUNDS:
         current_run().tick()
         aliases = Aliases(system)
         if (ray := aliases.conflict()) is not None:
@@ -46,9 +53,14 @@ def find_network(system: System) -> Found | Answer:
             break
         merges.append(aliases)
         system = aliases.system
-        if not system.fixed.any():
+        if not (system.fixed.any() and (system.crowded.any() or system.objective.terms)):
             break
     refuse_three_families(system, equalities=True)
+    return _as_it_stands(system, merges)
+
+
+def _as_it_stands(system: System, merges: list[Aliases]) -> Found:
+    current_run().tick()
     graph = Graph(system)
     objective = graph.objective()
     hubs = find_hubs(graph, objective)

@@ -16,15 +16,15 @@ from polymodel._precision import CALCULATION
 from polymodel._types import Floats, Ints
 from polymodel.algorithms.objectives._terms import SumOfTerms
 from polymodel.routing.analysis.network._forest import Forest
-from polymodel.routing.analysis.network._nesting import crowding, differences, may_nest
+from polymodel.routing.analysis.network._nesting import differences, may_nest
 from polymodel.routing.analysis.network._system import (
     Answer,
-    NoNetworkError,
     System,
     ends,
     less,
     product,
     snapped,
+    subgradients,
     substituted,
 )
 
@@ -74,11 +74,6 @@ class Graph:
         #: The flow on each arc for a unit of its quantity.
         self.scale = np.append(snapped(self._row_scale[tail] * at_tail), 1.0)
 
-    def refusal(self, arc: int, before: str, after: str = "") -> NoNetworkError:
-        """Return the error for a step that fails at an arc, whose name stands between two texts."""
-        quantity = int(self.quantities[arc])
-        return self.system.refusal(quantity, before + self.system.title(quantity) + after)
-
     def objective(self) -> SumOfTerms:
         """Return the objective as a function of the flows."""
         system, columns = self.system, self.columns
@@ -118,7 +113,7 @@ class Graph:
         if answer.x is not None:
             x = system.lower[:width].copy()
             x[columns] = answer.x[:count] / scale[:count]
-            gradient = system.objective.linear.copy()
+            gradient = subgradients(system.objective, x, *np.zeros((2, width)))[0].copy()
             if system.objective.terms:
                 gradient[columns] = answer.gradient[:count] * scale[:count]
         fixed = np.flatnonzero(system.fixed[:width])
@@ -154,7 +149,7 @@ class Graph:
         arc = crowded[theirs[[int(blame.argmax())]].tocoo().col[0]]
         rows = matrix[:, [arc]].indices
         rows = rows[np.argsort(-blame[rows], kind="stable")]
-        raise crowding(system, int(self.quantities[arc]), rows[:3].tolist())
+        raise system.crowding(int(self.quantities[arc]), rows[:3].tolist())
 
     def _balanced(self, at_tail: Floats, at_head: Floats) -> Floats:
         """Return scales of the rows under which the entries of each inner arc are opposite."""
@@ -168,12 +163,8 @@ class Graph:
             return scale
         culprit = forest.culprit(wrong, closure[wrong] + 1 / closure[wrong])
         edge = wrong[0] if culprit is None else culprit
-        system, rows = self.system, (forest.tail[edge], forest.head[edge])
-        first, second = (system.name(system.width + int(row)) for row in rows)
-        arc, where = self.inner[edge], f" in {first} and {second}"
-        if culprit is None:
-            raise self.refusal(arc, "amounts are lost or gained on the way, as with ", where)
-        raise self.refusal(arc, "the coefficients of ", f"{where} are out of line with the others")
+        rows = [int(forest.tail[edge]), int(forest.head[edge])]
+        raise self.system.losses(int(self.quantities[self.inner[edge]]), rows, culprit is not None)
 
     def _units(self, scale: Floats) -> Floats:
         """Return for each piece the flow of a unit of one of its arcs: an integer one, if any."""

@@ -5,50 +5,17 @@ nested (laminar) family, such as a hierarchy of quotas or the cumulative sums of
 from each row its largest members leaves every column in one row of the family. So two families make
 a network (Edmonds, 1970), and they are the two colours of the graph of crossings.
 
-The cost is that of ``A @ A.T``. A look at a few columns first turns most other models away.
+The cost is that of ``A @ A.T``.
 """
 
 from collections.abc import Iterator
-from itertools import combinations
 
 import numpy as np
 from scipy.sparse import csr_array, eye_array
 
-from polymodel._precision import tied
 from polymodel._types import Bools, Floats, Ints
 from polymodel.routing.analysis.network._forest import Forest
-from polymodel.routing.analysis.network._system import NoNetworkError, System
-
-#: How many of the crowded columns the first look takes in, and how many rows of each.
-_SAMPLE = 6
-
-
-def refuse_three_families(system: System, equalities: bool) -> None:
-    """Raise `NoNetworkError` if a sample shows a column in three rows that cross one another.
-
-    Until the aliases are merged, `equalities` prove nothing and must be left out.
-    """
-    crowded, lengths = np.flatnonzero(system.crowded), np.diff(system.matrix.indptr)
-    for column in crowded[:: len(crowded) // _SAMPLE + 1].tolist():
-        rows = system.by_column.indices[slice(*system.by_column.indptr[column : column + 2])]
-        rows = rows if equalities else rows[~system.fixed[system.width + rows]]
-        rows = rows[np.argsort(lengths[rows], kind="stable")]
-        if len(rows) >= 3:
-            # Take in all that are as short, since a row with a twin may be half of an equality.
-            rivals = rows[lengths[rows] <= lengths[rows[2]]][:_SAMPLE].tolist()
-            sums = [_sum(system, row) for row in rivals]
-            if all(_cross(*pair) for pair in combinations(sums, 2)):
-                raise crowding(system, column, rivals[2::-1])
-
-
-def crowding(system: System, quantity: int, rows: list[int]) -> NoNetworkError:
-    """Return the error for a quantity that is left in three rows."""
-    first, second, third = (system.name(system.width + row) for row in rows)
-    return system.refusal(
-        quantity,
-        f"the constraint {first} is a third sum over {system.title(quantity)}, "
-        f"beside {second} and {third}",
-    )
+from polymodel.routing.analysis.network._system import System
 
 
 def differences(system: System) -> Iterator[csr_array]:
@@ -58,7 +25,7 @@ def differences(system: System) -> Iterator[csr_array]:
     both families, so then the families are told apart.
     """
     matrix, height = system.matrix, system.matrix.shape[0]
-    counted = _in_sum(system, slice(0, height))
+    counted = in_sum(system, slice(0, height))
     starts = np.append(0, np.cumsum(counted))[matrix.indptr]
     sums = csr_array((np.ones(starts[-1], np.int32), matrix.indices[counted], starts), matrix.shape)
     size, overlap = np.diff(starts), (sums @ sums.T).tocoo()
@@ -112,7 +79,7 @@ def _shortest(rank: Ints, short: Ints, long: Ints, chosen: Bools) -> tuple[Ints,
     return rows, np.argsort(rank)[best[rows]]
 
 
-def _in_sum(system: System, rows: slice) -> Bools:
+def in_sum(system: System, rows: slice) -> Bools:
     """Mark the entries of some rows, other than constants and a column that an equality defines."""
     starts = system.matrix.indptr[rows.start : rows.stop + 1]
     columns, lengths = system.matrix.indices[starts[0] : starts[-1]], np.diff(starts)
@@ -121,17 +88,3 @@ def _in_sum(system: System, rows: slice) -> Bools:
     counts = np.diff(np.append(0, np.cumsum(private))[starts - starts[0]])
     defining = system.fixed[system.width :][rows] & (counts == 1)
     return free & ~(private & defining.repeat(lengths))
-
-
-def _sum(system: System, row: int) -> tuple[Ints, Floats]:
-    """Return the columns of a row's sum, and their coefficients."""
-    at = system.matrix.indptr[row] + np.flatnonzero(_in_sum(system, slice(row, row + 1)))
-    return system.matrix.indices[at], system.matrix.data[at]
-
-
-def _cross(*sums: tuple[Ints, Floats]) -> bool:
-    """Tell whether neither of two sums holds a multiple of the other."""
-    (few, small), (many, large) = sorted(sums, key=lambda pair: len(pair[0]))
-    places = np.searchsorted(many, few).clip(max=len(many) - 1)
-    ratios = large[places] / small
-    return not ((many[places] == few).all() and tied(ratios, ratios[0]).all())

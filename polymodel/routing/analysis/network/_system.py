@@ -47,8 +47,7 @@ class System:
         """Return a problem that has no region, as one to minimise."""
         lower = np.append(problem.lower, problem.row_lower)
         upper = np.append(problem.upper, problem.row_upper)
-        close = np.flatnonzero(upper - lower <= ARITHMETIC * np.minimum(abs(lower), abs(upper)))
-        close = close[np.isfinite(lower[close])]
+        close = upper - lower < ARITHMETIC * np.abs(lower)
         upper[close], objective = lower[close], problem.separable
         lattice = problem.integer.astype(float), np.zeros(len(problem.cost))
         return cls(
@@ -87,13 +86,35 @@ class System:
             return self.problem.column_name(number)
         return self.problem.row_name(number - width)
 
-    def refusal(self, quantity: int, why: str) -> NoNetworkError:
-        """Return the error for a step that fails at a quantity."""
-        return NoNetworkError(why, int(self.original[quantity]))
-
     def title(self, quantity: int) -> str:
         """Name a quantity within a sentence."""
-        return ("" if quantity < self.width else "the constraint ") + self.name(quantity)
+        return ("" if quantity < self.width else "the sum in ") + self.name(quantity)
+
+    def refusal(self, quantity: int, before: str, after: str = "") -> NoNetworkError:
+        """Return the error for a step that fails at a quantity, named between two texts."""
+        why = before + self.title(quantity) + after
+        return NoNetworkError(why, int(self.original[quantity]))
+
+    def crowding(self, quantity: int, rows: list[int]) -> NoNetworkError:
+        """Return the error for a quantity in three rows, of which the first is most to blame."""
+        first, second, third = (self.name(self.width + row) for row in rows)
+        before = f"the constraint {first} is a third sum over "
+        return self.refusal(quantity, before, f", beside {second} and {third}")
+
+    def losses(self, quantity: int, rows: list[int], alone: bool = False) -> NoNetworkError:
+        """Return the error for an arc between two rows, on a cycle that gains or loses flow."""
+        first, second = (self.name(self.width + row) for row in rows)
+        where = f" in {first} and {second}"
+        if alone:
+            after = f"{where} are out of line with the others"
+            return self.refusal(quantity, "the coefficients of ", after)
+        return self.refusal(quantity, "amounts are lost or gained on the way, as with ", where)
+
+    def arc_costs(self, quantity: int, alone: bool = False) -> NoNetworkError:
+        """Return the error for an arc on a cycle whose costs do not cancel."""
+        if alone:
+            return self.refusal(quantity, "the cost of ", " is out of line with the others")
+        return self.refusal(quantity, "costs differ from arc to arc, as at ")
 
 
 class Answer(NamedTuple):

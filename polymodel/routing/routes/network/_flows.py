@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from polymodel._arrays import totals
-from polymodel._precision import CALCULATION
+from polymodel._precision import CALCULATION, tied
 from polymodel._types import Floats, Ints
 from polymodel.algorithms._optimize import minimize
 from polymodel.algorithms._solution import Solution
@@ -58,8 +58,9 @@ class Base:
         """
         objective, flows = self._objective(), self._flows
         goal = objective if objective.terms else objective.linear
+        bounds, whole = (self._lower, self._upper), integer and bool(objective.terms)
         try:
-            solution = minimize(self._function(), goal, self._lower, self._upper, base=True)
+            solution = minimize(self._function(), goal, *bounds, base=True, integer=whole)
         except InfeasibleError as error:
             return self._ray(np.fromiter(error.subset, dtype=np.intp))
         x, group = solution.x, solution._grouping.group()
@@ -87,7 +88,14 @@ class Base:
         source[self.elements], factor[self.elements] = self._place, self._sign
         moved = substituted(old, self._size, source, factor, np.zeros(arcs))
         potential, terms = (self._placed(part[self._node]) for part in (hubs.potential, hubs.terms))
-        return SumOfTerms(less(moved.linear, -potential, terms), moved.terms)
+        cost = less(moved.linear, -potential, terms)
+        # Costs that only rounding sets apart would send elements without bounds off for ever.
+        loose = np.flatnonzero(np.isinf(self._upper - self._lower))
+        loose = loose[np.argsort(cost[loose])]
+        first = np.ones(len(loose), dtype=bool)
+        first[1:] = ~tied(cost[loose[1:]], cost[loose[:-1]], terms[loose[1:]] + terms[loose[:-1]])
+        cost[loose] = cost[loose[first]][np.cumsum(first) - 1]
+        return SumOfTerms(cost, moved.terms)
 
     def _function(self) -> SetFunction:
         nodes = len(self._flows.supply)

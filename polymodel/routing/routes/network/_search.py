@@ -58,7 +58,7 @@ class Search(NamedTuple):
     def told(self, route: Route, reason: str, regions: bool) -> tuple[Route, str]:
         """Return the route and the reason for a model, given those that ignore the search."""
         if not self.solved:
-            why = f" Its rows do not qualify as a flow network because {self.obstacle}."
+            why = f" It was not solved as a flow network because {self.obstacle}."
             return route, reason + (why if self.obstacle and not regions else "")
         found = self.solved[0][1].reason
         if regions:
@@ -71,7 +71,7 @@ class Search(NamedTuple):
 
 def search(part: Part, highs: Highs, forced: bool) -> Search:
     """Try a part that has no region, and then its large pieces other than the one at fault."""
-    if part.problem.terms or not (forced or _worth_searching(part.problem)):
+    if not (forced or _worth_searching(part.problem)):
         return Search([], part)
     for name in highs.options:
         if not (forced or name.endswith(_MET)):
@@ -80,6 +80,8 @@ def search(part: Part, highs: Highs, forced: bool) -> Search:
         return Search([(part, by_network(part.problem))], None)
     except NoNetworkError as error:
         obstacle, culprit = str(error), error.quantity
+    if _mostly_near(part.problem, culprit):
+        return Search([], part, obstacle)
     piece, lengths = pieces(part.problem), np.diff(part.problem.matrix.indptr)
     sizes = np.bincount(piece[len(part.columns) :], lengths, len(piece))
     sizes[piece[culprit]] = 0
@@ -113,6 +115,17 @@ def by_network(problem: Problem) -> Result:
     else:
         result = _infeasible(problem, answer) if answer.x is None else _optimal(system, answer)
     return replace(result, route="grouping", reason=_describe(found))
+
+
+def _mostly_near(problem: Problem, quantity: int) -> bool:
+    """Tell whether the rows that meet those of a quantity leave too little to be searched."""
+    matrix, width = problem.matrix, len(problem.cost)
+    starts, rows = matrix.indptr, np.array([quantity - width])
+    if quantity < width:
+        rows = np.searchsorted(starts, np.flatnonzero(matrix.indices == quantity), "right") - 1
+    met = np.zeros(width)
+    met[matrix[rows[:2]].indices] = 1.0
+    return bool(np.diff(starts)[matrix @ met == 0].sum() < SEARCH_FROM)
 
 
 def _within(part: Part, chosen: Bools) -> Part:
@@ -158,7 +171,7 @@ def _unbounded(problem: Problem) -> Result:
     """Prove it by a feasible point, and by a direction that gains and that no bound stops."""
 
     def cone(side: Floats, reach: float) -> Floats:
-        return np.where(np.isinf(side), np.sign(side) * reach, 0.0)
+        return np.where(np.isinf(side), np.copysign(reach, side), 0.0)
 
     rows = cone(problem.row_lower, np.inf), cone(problem.row_upper, np.inf)
     directions = replace(problem, lower=cone(problem.lower, 1), upper=cone(problem.upper, 1))

@@ -290,3 +290,23 @@ def priced(w, amounts):
     return w.lib.sum(
         w.times(w.rng.integers(-4, 6, amounts.size) * w.rng.choice([1, 0.13]), amounts)
     )
+
+
+def curved(w, amounts):
+    """Return a linear part plus one or two convex terms of each amount. Some have kinks."""
+    lib, size = cp if w.lib is cp else None, amounts.size
+
+    def each(function):
+        return np.vectorize(function, otypes=[object])
+
+    curves = [
+        lambda z: z**2,
+        lib.abs if lib else each(abs),
+        lambda z: (lib.exp if lib else each(pyo.exp))(z / 20),
+        lambda z: -(lib.log if lib else each(pyo.log))(z / 10 + 8),
+    ]
+    objective = priced(w, amounts) / w.unit
+    for k in w.rng.choice(len(curves), w.rng.integers(1, 3)):
+        terms = curves[k](amounts / w.unit - w.rng.uniform(-3, 8, size))
+        objective = objective + w.lib.sum(w.times(w.rng.uniform(0.5, 3, size), terms))
+    return objective
