@@ -13,6 +13,7 @@ from polymodel.routing._cross_check import (
     reference_options,
     violation,
 )
+from polymodel.routing._memory import Memory
 from polymodel.routing._options import OWN_OPTIONS, settings
 from polymodel.routing._problem import STOPPED, Problem, Region, Result, Route, Status, Term
 from polymodel.routing._solve import solve
@@ -26,6 +27,7 @@ __all__ = [
     "CrossCheck",
     "Expansion",
     "Form",
+    "Memory",
     "Problem",
     "Region",
     "Result",

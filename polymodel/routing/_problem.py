@@ -93,6 +93,8 @@ class Problem:
     column_name: Callable[[int], str]
     row_name: Callable[[int], str]
     terms: tuple[Term, ...] = ()
+    #: A point from which to start the search for integers. NaN is a value that is not known.
+    start: Floats | None = None
 
     @property
     def sense(self) -> float:
@@ -121,6 +123,7 @@ class Problem:
             lower=np.append(self.lower, lower),
             upper=np.append(self.upper, upper),
             integer=np.append(self.integer, np.zeros(more, dtype=bool)),
+            start=None if self.start is None else np.append(self.start, np.full(more, np.nan)),
             matrix=widened(self.matrix, len(self.cost) + more),
             regions=tuple(
                 replace(r, matrix=widened(r.matrix, len(self.cost) + more)) for r in self.regions

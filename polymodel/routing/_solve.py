@@ -10,6 +10,7 @@ from polymodel._run import current_run, running
 from polymodel._types import Floats
 from polymodel.errors import PrecisionError, TimeLimitError, UnboundedError
 from polymodel.functions._require import require_region
+from polymodel.routing._memory import Memory
 from polymodel.routing._problem import Problem, Result, Route, naming
 from polymodel.routing.analysis._bounds import conflict, fold_bounds
 from polymodel.routing.analysis._expand import choose_form, has_form
@@ -20,6 +21,7 @@ from polymodel.routing.analysis._validate import validate
 from polymodel.routing.analysis.network._proof import explained
 from polymodel.routing.highs._linear import rounded
 from polymodel.routing.highs._session import Highs
+from polymodel.routing.highs._solver import own_threads
 from polymodel.routing.routes._choose import Choice, choose, explain, obstacle
 from polymodel.routing.routes._farkas import certified, find_ray
 from polymodel.routing.routes._general import by_general
@@ -42,12 +44,14 @@ def solve(
     options: Mapping[str, Any] | None = None,
     check: bool = True,
     ray: bool = False,
+    memory: Memory | None = None,
 ) -> Result:
     """Solve `problem` by the fastest route for each of its parts, or all by `route`.
 
     `log` is given text that ends its own lines. `options` go to HiGHS, and `check` asks for the
     test that a user's oracle is submodular. An infeasible or unbounded problem and a time limit
     are statuses, not errors. `ray` asks for a proof of infeasibility, which may take another solve.
+    A `memory` that has served for a similar problem saves work, and changes no optimal value.
 
     Raises
     ------
@@ -57,8 +61,8 @@ def solve(
         Naming the region, where one is at fault.
     """
     options = dict(options or {})
-    with running(time_limit), running(options.pop("time_limit", None)):
-        highs = Highs(options, log)
+    with running(time_limit), running(options.pop("time_limit", None)), own_threads():
+        highs = Highs(options, log, memory=memory)
         highs.check_options()
         forced = _known(route)
         reduction = validate(problem)

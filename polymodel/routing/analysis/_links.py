@@ -1,62 +1,84 @@
-"""New columns for the elements that share a variable or have several."""
+"""Links: an element gets a column of its own, and a row that ties the column to its variables.
 
+The new column has no bounds, since those stay with the variables. So a linked element asks only to
+be at most a mixture of greedy vertices, and regions that share variables are priced apart.
+"""
+
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 from scipy.sparse import csr_array, eye_array, vstack
 
-from polymodel._types import Bools
+from polymodel._types import Bools, Floats
 from polymodel.routing._problem import Problem, Reduction, Region, Result
-from polymodel.routing.analysis._bounds import implied_bounds
+from polymodel.routing.analysis._bounds import SideBounds, fold_bounds, implied_bounds
 
 
-def link(problem: Problem) -> Reduction:
-    """Give every element a column of its own, with a row that ties a new one to its variables.
-
-    A new column has the bounds that its variables imply, and their price goes back to them.
-    """
-    marks = _entangled(problem)
-    pairs = list(zip(problem.regions, marks, strict=True))
-    links = vstack([region.matrix[np.flatnonzero(mark)] for region, mark in pairs], "csr")
-    offset = np.concatenate([region.offset[mark] for region, mark in pairs])
-    bounds = np.hstack([np.array(implied_bounds(r, problem))[:, mark] for r, mark in pairs])
-    wider = problem.with_columns(*bounds).with_rows(
-        [links, -eye_array(len(offset), format="csr")], -offset, -offset
-    )
-    firsts = len(problem.cost) + np.cumsum([0, *(mark.sum() for mark in marks)])
-    regions = tuple(
-        _redirected(region, mark, first, len(wider.cost))
-        for (region, mark), first in zip(pairs, firsts, strict=False)
-    )
-
-    def invert(result: Result) -> Result:
-        if result.reduced_costs is not None:
-            own, inherited = np.split(result.reduced_costs, [len(problem.cost)])
-            result = replace(result, reduced_costs=own + inherited @ links)
-        return result.cut_to(problem)
-
-    return Reduction(replace(wider, regions=regions), invert)
+def entangled(problem: Problem) -> list[Bools]:
+    """Mark, in each region, the elements that have several variables or share one."""
+    used = np.concatenate([region.matrix.indices for region in problem.regions])
+    uses = np.bincount(used, minlength=len(problem.cost))
+    return [
+        np.diff(np.append(0, np.cumsum(uses[r.matrix.indices]))[r.matrix.indptr]) > 1
+        for r in problem.regions
+    ]
 
 
 def master_rows(problem: Problem) -> int:
     """Count the rows that tie the regions together, once they are linked."""
-    return len(problem.row_lower) + sum(int(mark.sum()) for mark in _entangled(problem))
+    return len(problem.row_lower) + sum(int(mark.sum()) for mark in entangled(problem))
 
 
-def _entangled(problem: Problem) -> list[Bools]:
-    """Mark, in each region, the elements with several variables or with an earlier element's."""
-    taken = np.zeros(len(problem.cost), dtype=bool)
-    marks = []
-    for region in problem.regions:
-        lengths = np.diff(region.matrix.indptr)
-        single = np.flatnonzero(lengths == 1)
-        columns = region.matrix.indices[region.matrix.indptr[single]]
-        distinct, first = np.unique(columns, return_index=True)
-        mark = lengths > 0
-        mark[single[first[~taken[distinct]]]] = False
-        taken[distinct] = True
-        marks.append(mark)
-    return marks
+def link(problem: Problem, marks: Sequence[Bools]) -> Reduction:
+    """Link the marked elements. Their rows and their columns come last, in the same order."""
+    if not any(mark.any() for mark in marks):
+        return Reduction(problem)
+    return _with_links(problem, marks).apply(fold_bounds)
+
+
+def _with_links(problem: Problem, marks: Sequence[Bools]) -> Reduction:
+    pairs = list(zip(problem.regions, marks, strict=True))
+    links = vstack([region.matrix[np.flatnonzero(mark)] for region, mark in pairs], "csr")
+    offset = np.concatenate([region.offset[mark] for region, mark in pairs])
+    sides = np.hstack([_own_bounds(region, problem)[:, mark] for region, mark in pairs]) - offset
+    bounds = np.hstack([_copy_bounds(region, problem)[:, mark] for region, mark in pairs])
+    wider = problem.with_columns(*bounds).with_rows([links], *sides)
+    wider = wider.with_rows([links, -eye_array(len(offset), format="csr")], -offset, -offset)
+    firsts = np.cumsum([0, *(mark.sum() for mark in marks)])
+    regions = tuple(
+        _redirected(region, mark, len(problem.cost) + first, len(wider.cost))
+        for (region, mark), first in zip(pairs, firsts, strict=False)
+    )
+
+    def invert(result: Result) -> Result:
+        if result.row_duals is None or result.reduced_costs is None:
+            return result.cut_to(problem)
+        # What a link and the side bounds charge for an element is the region's price for it.
+        charged = result.row_duals[len(problem.row_lower) :].reshape(2, -1).sum(axis=0)
+        own, inherited = np.split(result.reduced_costs, [len(problem.cost)])
+        prices = tuple(price.copy() for price in result.prices)
+        parts = np.split(charged - inherited, firsts[1:-1])
+        for price, mark, part in zip(prices, marks, parts, strict=True):
+            price[mark] = part
+        return replace(result, reduced_costs=own + inherited @ links, prices=prices).cut_to(problem)
+
+    return Reduction(replace(wider, regions=regions), invert)
+
+
+def _own_bounds(region: Region, problem: Problem) -> Floats:
+    """Return the side bounds that the bounds of the variables do not imply."""
+    bounds = SideBounds.of(region, problem)
+    lower = np.where(bounds.lower_inherited, -np.inf, region.lower)
+    return np.array([lower, np.where(bounds.upper_inherited, np.inf, region.upper)])
+
+
+def _copy_bounds(region: Region, problem: Problem) -> Floats:
+    """Return no bounds, unless the function is infinite somewhere and so needs those it has."""
+    f = region.function
+    if f._network is not None and not f._is_finite():
+        return np.array(implied_bounds(region, problem))
+    return np.full((2, len(region)), np.inf) * [[-1], [1]]
 
 
 def _redirected(region: Region, linked: Bools, first: int, width: int) -> Region:
@@ -73,4 +95,10 @@ def _redirected(region: Region, linked: Bools, first: int, width: int) -> Region
         ),
         (len(region), width),
     )
-    return replace(region, matrix=matrix, offset=np.where(linked, 0.0, region.offset))
+    return replace(
+        region,
+        matrix=matrix,
+        offset=np.where(linked, 0.0, region.offset),
+        lower=np.where(linked, -np.inf, region.lower),
+        upper=np.where(linked, np.inf, region.upper),
+    )

@@ -136,6 +136,7 @@ def _part(problem: Problem, columns: Ints, rows: Ints, regions: list[int], posit
         lower=problem.lower[columns],
         upper=problem.upper[columns],
         integer=problem.integer[columns],
+        start=None if problem.start is None else problem.start[columns],
         regions=tuple(replace(region, matrix=renumbered(region.matrix)) for region in chosen),
         terms=tuple(term for term in map(kept, problem.terms) if len(term.offset)),
         column_name=lambda j: problem.column_name(int(columns[j])),

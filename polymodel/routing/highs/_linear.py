@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,8 @@ from polymodel.errors import PrecisionError
 from polymodel.routing._problem import Problem, Result
 from polymodel.routing.highs._phase_one import farkas, phase_one
 from polymodel.routing.highs._scaling import Units, amounts, magnitudes
-from polymodel.routing.highs._session import TOLERANCE, Highs, HighsError, Start
+from polymodel.routing.highs._session import TOLERANCE, Highs
+from polymodel.routing.highs._solver import HighsError
 
 #: What a row may miss by, as a share of its own terms, and of the largest value anywhere.
 _RELATIVE = 1e-9
@@ -31,7 +33,7 @@ _ADVICE = (
 )
 
 
-def solve_linear(problem: Problem, highs: Highs, start: Start | None = None) -> Result:
+def solve_linear(problem: Problem, highs: Highs, basis: Any = None) -> Result:
     """Solve the rows and columns of `problem`, leaving its regions aside.
 
     Raises
@@ -45,7 +47,7 @@ def solve_linear(problem: Problem, highs: Highs, start: Start | None = None) -> 
         return Result("time_limit")
     units = Units.of(problem)
     try:
-        result = _refine(problem, units, highs, start)
+        result = _refine(problem, units, highs, basis)
     except HighsError as error:
         result = _insist(problem, units.coarse(problem) or units, highs, error)
     else:
@@ -79,6 +81,15 @@ def holds(problem: Problem, x: Floats) -> bool:
     return _Check(scaled, units, x / units.columns, _ATTEMPTS[-1]).feasible()
 
 
+def verified(problem: Problem, units: Units, result: Result, highs: Highs) -> Result | None:
+    """Return an LP's optimal `result`, within its bounds, if it passes the check in these units."""
+    assert result.x is not None
+    scaled, invert = units.apply(problem)
+    x = np.clip(result.x, scaled.lower, scaled.upper) + 0.0
+    check = _Check(scaled, units, x, highs.leniency)
+    return invert(replace(result, x=x)) if check.feasible() and check.optimal(result) else None
+
+
 def rounded(problem: Problem, x: Floats) -> Floats | None:
     """Return `x` with its integer columns whole, or None if one is off by more than noise."""
     whole = np.where(problem.integer, x.round() + 0.0, x)
@@ -108,11 +119,11 @@ def _insist(problem: Problem, units: Units, highs: Highs, failure: HighsError) -
     ) from None
 
 
-def _refine(problem: Problem, units: Units, highs: Highs, start: Start | None) -> Result:
+def _refine(problem: Problem, units: Units, highs: Highs, basis: Any) -> Result:
     """Solve, in ever finer units, until the answer passes the check."""
     for leniency in _ATTEMPTS:
         scaled, invert = units.apply(problem)
-        result = highs.in_unit(units.objective).run(scaled, start)
+        result = highs.in_unit(units.objective).run(scaled, basis)
         if result.x is None:
             return invert(result)
         x = np.where(problem.integer, result.x.round(), result.x)

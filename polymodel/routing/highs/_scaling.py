@@ -74,10 +74,12 @@ class Units:
             matrix=csr_array((data, matrix.indices, matrix.indptr), matrix.shape, copy=True),
             row_lower=problem.row_lower / self.rows,
             row_upper=problem.row_upper / self.rows,
+            start=None if problem.start is None else problem.start / self.columns,
         )
-        return Reduction(scaled, self._invert)
+        return Reduction(scaled, self.invert)
 
-    def _invert(self, result: Result) -> Result:
+    def invert(self, result: Result) -> Result:
+        """Return a result in these units to those of the problem."""
         units = {
             "x": self.columns,
             "bound": self.objective,

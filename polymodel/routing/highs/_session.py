@@ -1,22 +1,14 @@
-"""One run of HiGHS: its options, its log, the clock and Ctrl-C. Only this file calls highspy."""
+"""The settings under which HiGHS runs in one solve, and what it keeps for the next."""
 
-import math
 import os
-import time
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from itertools import compress
-from queue import Empty, SimpleQueue
-from threading import Thread
-from typing import Any, Literal
+from typing import Any
 
-import highspy
-import numpy as np
-
-from polymodel._run import current_run
-from polymodel._types import Bools
-from polymodel.routing._problem import Problem, Result, Status
+from polymodel.routing._memory import Memory
+from polymodel.routing._problem import Problem, Result
+from polymodel.routing.highs._solver import READING, Solver
 
 #: The relative gap at which an integer solution counts as optimal. HiGHS's own is 1e-4.
 MIP_GAP = 1e-7
@@ -40,50 +32,6 @@ _UNSAFE = {
     "infinite_cost": _RESCALED,
     "solve_relaxation": "the routes keep integers whole. Make the variables continuous.",
 }
-#: The options that start from a file. It cannot describe what HiGHS is given, so they are left out.
-_READING = ("read_solution_file", "read_basis_file")
-#: Seconds to wait for HiGHS once it should have stopped. Its presolve can overrun by far more.
-_GRACE = 0.25
-_POLL = 0.05
-
-#: What the thread that runs HiGHS reports: a line of its log, an error, or that it has finished.
-_News = str | BaseException | Literal[True]
-
-_OK = highspy.HighsStatus.kOk
-_Model = highspy.HighsModelStatus
-_STATUSES: dict[Any, Status] = {
-    _Model.kOptimal: "optimal",
-    _Model.kInfeasible: "infeasible",
-    _Model.kUnbounded: "unbounded",
-    _Model.kUnboundedOrInfeasible: "unbounded",
-    _Model.kTimeLimit: "time_limit",
-    _Model.kIterationLimit: "iteration_limit",
-    _Model.kSolutionLimit: "iteration_limit",
-}
-
-
-class HighsError(Exception):
-    """HiGHS reached no verdict."""
-
-
-@dataclass
-class Start:
-    """The basis that a series of growing problems hands from each solve to the next."""
-
-    basis: Any = None
-
-    def keep_rows(self, keep: Bools) -> None:
-        """Follow the loss of some slack rows."""
-        if self.basis is not None and not keep.all():
-            self.basis.row_status = list(compress(self.basis.row_status, keep))
-
-    def fitted(self, rows: int, columns: int) -> Any:
-        """Return the basis with later rows slack and later columns at their lower bounds."""
-        status, basis = highspy.HighsBasisStatus, self.basis
-        old_rows, old_columns = basis.row_status, basis.col_status
-        basis.row_status = old_rows + [status.kBasic] * (rows - len(old_rows))
-        basis.col_status = old_columns + [status.kLower] * (columns - len(old_columns))
-        return basis
 
 
 @dataclass(frozen=True)
@@ -94,6 +42,7 @@ class Highs:
     log: Callable[[str], None] | None = None
     #: Our own options. They give way to the user's, and a HiGHS that lacks one does without.
     preferences: Mapping[str, Any] = field(default_factory=dict)
+    memory: Memory | None = None
 
     def check_options(self) -> None:
         """Refuse options that HiGHS does not take, and those that would change the problem."""
@@ -103,7 +52,7 @@ class Highs:
         check_highs_options(self.options)
         for name, value in self.options.items():
             if name.endswith("_file") and name != "log_file" and value:
-                effect = "is left out" if name in _READING else "covers only its last run, if any"
+                effect = "is left out" if name in READING else "covers only its last run, if any"
                 warnings.warn(
                     f"HiGHS gets the model in rescaled parts, so its option {name!r} {effect}. "
                     "For a file of the whole model, use HiGHS itself as the solver.",
@@ -126,8 +75,8 @@ class Highs:
         return replace(self, options={**self.options, "mip_abs_gap": gap})
 
     def quiet(self) -> "Highs":
-        """Return HiGHS without its log."""
-        return replace(self, log=None)
+        """Return HiGHS for a step on the way, which is neither logged nor remembered."""
+        return replace(self, log=None, memory=None)
 
     def say(self, line: str) -> None:
         """Add a line of our own to the log."""
@@ -145,147 +94,40 @@ class Highs:
         asked = [float(v) for name, v in self.options.items() if name.endswith("_tolerance")]
         return max([TOLERANCE, *asked]) / TOLERANCE
 
-    def run(self, problem: Problem, start: Start | None = None) -> Result:
+    def solver(self) -> Solver:
+        """Return a new HiGHS object with these settings."""
+        logged = self.log is not None or "log_file" in self.options
+        # HiGHS calls the log's callback only when it has somewhere to write the log too.
+        sink = {"log_file": os.devnull} if logged else {}
+        defaults = {**_DEFAULTS, **sink, **self.preferences, "output_flag": logged}
+        return Solver(defaults, self.options, self.log)
+
+    def run(self, problem: Problem, basis: Any = None) -> Result:
         """Solve the rows and columns of `problem` just as they are.
 
-        ``"unbounded"`` may also mean infeasible.
+        An LP starts from the last one of its shape in the memory: in the same HiGHS object if the
+        matrix and the settings are the same, and otherwise from its basis.
         """
-        if current_run().remaining == 0:
-            return Result("time_limit")
-        solver = self._configured()
-        news: SimpleQueue[_News] = SimpleQueue()
-        if self.log is not None:
-            solver.cbLogging.subscribe(lambda event: news.put(event.message))
-        _load(solver, problem)
-        self._write_model(solver)
-        if problem.integer.any():  # Given an LP method, older releases drop the integrality.
-            solver.setOptionValue("solver", "choose")
-        solver.setOptionValue("time_limit", current_run().remaining)
-        if start is not None and start.basis is not None:
-            solver.setBasis(start.fitted(*problem.matrix.shape))
-        if not self._wait_for(solver, news):
-            return Result("time_limit")
-        if start is not None:
-            basis = solver.getBasis()
-            start.basis = basis if basis.valid else None
-        return _read(solver, problem)
-
-    def _configured(self) -> Any:
-        solver = highspy.Highs()
-        solver.setOptionValue("output_flag", False)
-        logged = self.log is not None or "log_file" in self.options
-        # Older releases call the log's callback only when they have somewhere to write it too.
-        sink = {"log_file": os.devnull} if logged else {}
-        for name, value in {**_DEFAULTS, **sink, **self.preferences}.items():
-            solver.setOptionValue(name, value)
-        for name, value in {"output_flag": logged, **self.options}.items():
-            known = isinstance(name, str) and solver.getOptionType(name)[0] == _OK
-            if not known:
-                raise ValueError(
-                    f"HiGHS has no option {name!r}. Its options are listed at "
-                    "https://ergo-code.github.io/HiGHS/stable/options/definitions/"
-                )
-            plain = value.item() if isinstance(value, np.generic) else value
-            if (
-                not isinstance(plain, int | float | str)
-                or solver.setOptionValue(name, plain) != _OK
-            ):
-                raise ValueError(
-                    f"HiGHS does not take {value!r} for its option {name!r}. "
-                    f"The default is {solver.getOptionValue(name)[1]!r}."
-                )
-        return solver
-
-    def _write_model(self, solver: Any) -> None:
-        """Write the file here, since HiGHS would stop at its own warning of unnamed columns."""
-        path = self.options.get("write_model_file")
-        if path and solver.writeModel(path) == highspy.HighsStatus.kError:
-            raise ValueError(
-                f"HiGHS cannot write {path!r} for its option 'write_model_file'. "
-                "Name a file that ends in .lp or .mps, in a folder that exists."
-            )
-        for name in ("write_model_file", *_READING):
-            solver.setOptionValue(name, "")
-
-    def _wait_for(self, solver: Any, news: SimpleQueue[_News]) -> bool:
-        """Run HiGHS in a thread, so that this one stays free to hear Ctrl-C and watch the clock.
-
-        Return whether it finished. One that did not has been told to stop, and soon will.
-        """
-
-        def work() -> None:
-            try:
-                solver.run()
-                news.put(True)
-            except BaseException as error:
-                news.put(error)
-            finally:
-                highspy.Highs.resetGlobalScheduler(False)
-
-        solver.HandleUserInterrupt = True
-        deadline = current_run().deadline + _GRACE
-        Thread(target=work, name="polymodel-highs").start()
-        try:
-            while time.monotonic() < deadline:
-                try:
-                    item = news.get(timeout=_POLL)
-                except Empty:
-                    continue
-                if item is True:
-                    return True
-                if isinstance(item, BaseException):
-                    raise item
-                if self.log is not None:
-                    self.log(item)
-            return False
-        finally:
-            solver.cancelSolve()
+        # Options for files act when a model is loaded.
+        fresh = problem.integer.any() or any(name.endswith("_file") for name in self.options)
+        memory, matrix = None if fresh else self.memory, problem.matrix
+        key = "highs", matrix.shape
+        data = () if memory is None else (matrix.indptr, matrix.indices, matrix.data)
+        built = self.options, self.preferences, self.log, [array.tobytes() for array in data]
+        last, solver = (memory and memory.take(key)) or (None, None)
+        if solver is not None and last == built:
+            solver.change(problem)
+        else:
+            basis = basis if solver is None else solver.basis
+            solver = self.solver()
+            solver.load(problem, basis)
+        result = solver.run()
+        if memory is not None and result.status == "optimal":
+            memory.keep(key, (built, solver))
+        return result
 
 
 def check_highs_options(options: Mapping[str, Any]) -> None:
     """Refuse an option that HiGHS does not have, or a value that it does not take."""
     if options:
-        Highs(options)._configured()
-
-
-def _load(solver: Any, problem: Problem) -> None:
-    matrix = problem.matrix
-    height, width = matrix.shape
-    no_entries = 0, np.zeros(width, dtype=np.int32), np.zeros(0, dtype=np.int32), np.zeros(0)
-    entries = (
-        matrix.nnz,
-        matrix.indptr.astype(np.int32),
-        matrix.indices.astype(np.int32),
-        matrix.data,
-    )
-    integers = np.flatnonzero(problem.integer).astype(np.int32)
-    statuses = [
-        solver.changeObjectiveSense(highspy.ObjSense(int(problem.sense))),
-        solver.addCols(width, problem.cost, problem.lower, problem.upper, *no_entries),
-        solver.addRows(height, problem.row_lower, problem.row_upper, *entries),
-    ]
-    if count := len(integers):  # Even an empty list makes some releases warn of integrality.
-        statuses.append(solver.changeColsIntegrality(count, integers, np.ones(count, np.uint8)))
-    if highspy.HighsStatus.kError in statuses:
-        raise HighsError("it refused the numbers")
-
-
-def _read(solver: Any, problem: Problem) -> Result:
-    verdict = solver.getModelStatus()
-    said = solver.modelStatusToString(verdict).lower()
-    if verdict not in _STATUSES:
-        raise HighsError(f"it ended with the status {said!r}")
-    status = _STATUSES[verdict]
-    if status in ("infeasible", "unbounded"):
-        return Result(status)
-    info, solution = solver.getInfo(), solver.getSolution()
-    feasible = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
-    x = np.array(solution.col_value) if feasible or status == "optimal" else None
-    message = "" if verdict in (_Model.kOptimal, _Model.kTimeLimit) else f"HiGHS stopped: {said}."
-    if problem.integer.any():
-        bound = info.mip_dual_bound if math.isfinite(info.mip_dual_bound) else None
-        return Result(status, x, bound, message=message)
-    if status != "optimal":
-        return Result(status, x, message=message)
-    duals = np.array(solution.row_dual), np.array(solution.col_dual)
-    return Result(status, x, info.objective_function_value, *duals)
+        Highs(options).solver()

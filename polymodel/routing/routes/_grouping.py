@@ -21,11 +21,6 @@ class Proposal:
     prices: Floats
     solution: Solution
 
-    @property
-    def order(self) -> Ints:
-        """The elements by group, and then those in no group."""
-        return self.solution._order
-
 
 class Subproblem:
     """A region in which each element is a constant, or ``a * v + b`` in a column of its own."""
@@ -61,23 +56,6 @@ class Subproblem:
             prices=worth - inherited,
             solution=solution,
         )
-
-    def rays(self) -> tuple[Floats, Floats]:
-        """Return how far each column can move from any point of the region: 0 or an infinity."""
-        if self.region.function.supermodular:
-            loose, direction = self.bounds.upper == np.inf, self.slopes
-        else:
-            loose, direction = self.bounds.lower == -np.inf, -self.slopes
-        loose = loose[self.elements] & (not self.region.base)
-        return (
-            np.where(loose & (direction < 0), -np.inf, 0.0),
-            np.where(loose & (direction > 0), np.inf, 0.0),
-        )
-
-    def bounded(self, cost: Floats) -> Floats:
-        """Return costs to minimise, without those that would send a column off along its ray."""
-        down, up = self.rays()
-        return np.where((cost > 0) & (down < 0) | (cost < 0) & (up > 0), 0.0, cost)
 
 
 def by_grouping(problem: Problem) -> Result:

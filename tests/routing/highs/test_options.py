@@ -4,7 +4,7 @@ import highspy
 import pytest
 
 from polymodel.routing import solve
-from polymodel.routing.highs import _session
+from polymodel.routing.highs import _solver
 from tests.routing.models import INF, model
 
 PROBLEM = model([1, 1], rows=[(-INF, [1, 2], 3)], lower=0, upper=[1, 5])
@@ -28,6 +28,6 @@ def test_a_model_file_that_cannot_be_written_is_named(path, tmp_path):
 
 
 def test_phase_one_settles_what_no_method_of_highs_does(monkeypatch):
-    monkeypatch.delitem(_session._STATUSES, highspy.HighsModelStatus.kInfeasible)
+    monkeypatch.delitem(_solver._STATUSES, highspy.HighsModelStatus.kInfeasible)
     problem = model([1, 1], rows=[(5, [1, 1], INF), (-INF, [1, 2], 3)], lower=0)
     assert solve(problem).status == "infeasible"

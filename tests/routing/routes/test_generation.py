@@ -54,7 +54,7 @@ def test_the_intersection_of_two_matroids_is_a_matching():
     ranks = [pm.Oracle(range(49), lambda A, end=end: len({end[i] for i in A})) for end in ends]
     result = solve(model(cost, [region(f) for f in ranks]))
     degrees = nx.incidence_matrix(G).toarray()
-    assert (result.route, result.columns) == ("generation", 0)
+    assert (result.route, result.cuts) == ("generation", 0)
     assert result.objective == pytest.approx(-linprog(-cost, degrees, np.ones(14)).fun)
 
 

@@ -9,18 +9,21 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import block_diag, csr_array, vstack
 
+from polymodel._precision import AGREEMENT, CALCULATION, PROMISED
 from polymodel._types import Bools, Floats, Ints
 from polymodel.algorithms._minimize import most_violated
 from polymodel.algorithms._project import project
-from polymodel.errors import UnboundedError
-from polymodel.routing._problem import STOPPED, Problem, Region, Result, naming, widened
+from polymodel.errors import TimeLimitError, UnboundedError
+from polymodel.routing._problem import STOPPED, Problem, Region, Result, canonical, naming, widened
 from polymodel.routing.analysis._bounds import SideBounds, side_rows
+from polymodel.routing.highs._growing import FOR_ROWS, Growing
 from polymodel.routing.highs._linear import solve_linear, unbounded_if_feasible, without_objective
-from polymodel.routing.highs._session import Highs, Start
+from polymodel.routing.highs._session import Highs
+from polymodel.routing.routes.generation._progress import Progress
 
 #: A set is broken, and worth a cut beside others, when it is over by this share of its values.
-_BROKEN = 1e-14
-_WORTH_A_CUT = 1e-10
+_BROKEN = CALCULATION / 4
+_WORTH_A_CUT = PROMISED / 50
 #: The most sets to take from one nested family.
 _PER_FAMILY = 30
 #: The weight of the latest point in the running mean. Cuts through the mean go deeper.
@@ -49,9 +52,14 @@ class CutPool:
 
     def model(self, problem: Problem) -> Problem:
         """Return `problem` with the rows known so far in place of its regions."""
-        shift = self.rows @ self.offset
-        rows = [self.rows @ self.matrix]
-        return replace(problem.with_rows(rows, self.lower - shift, self.upper - shift), regions=())
+        lower, upper, rows = self.on_columns()
+        return replace(problem, regions=()).with_rows([rows], lower, upper)
+
+    def on_columns(self, first: int = 0) -> tuple[Floats, Floats, csr_array]:
+        """Return the sides and the entries of the rows from the `first` on, by column."""
+        rows = self.rows[first:]
+        shift = rows @ self.offset
+        return self.lower[first:] - shift, self.upper[first:] - shift, canonical(rows @ self.matrix)
 
     def separate(self, x: Floats, toward: Floats | None = None) -> bool:
         """Add cuts that `x` breaks, and tell whether any is new.
@@ -77,7 +85,7 @@ class CutPool:
             y = self.matrix @ x + self.offset
             slack = np.minimum(self.rows @ y - self.lower, self.upper - self.rows @ y)
             older = slice(self.permanent, count - size)
-            keep[older] = (slack <= 1e-6 * np.abs(y).sum())[older]
+            keep[older] = (slack <= AGREEMENT * np.abs(y).sum())[older]
             sets = keep[count - len(self.keys) :]
             self.keys = [key for key, kept in zip(self.keys, sets, strict=True) if kept]
             self.rows = self.rows[np.flatnonzero(keep)]
@@ -134,29 +142,33 @@ class CutPool:
 
 def generate_cuts(problem: Problem, highs: Highs, cuts: CutPool, prune: bool = True) -> Result:
     """Solve a problem without integers, adding to `cuts` until its point is in every region."""
-    start, mean, proved = Start(), None, -np.inf
-    height = len(problem.row_lower)
-    exact = highs.quiet().preferring(primal_feasibility_tolerance=1e-9)
-    while (result := solve_linear(cuts.model(problem), exact, start)).status == "optimal":
-        x, duals, bound = result.x, result.row_duals, result.bound
-        assert x is not None
-        assert duals is not None
-        assert bound is not None
-        if prune and problem.sense * bound > proved + 1e-9 * abs(bound):
-            start.keep_rows(np.append(np.ones(height, dtype=bool), keep := cuts.drop_slack(x)))
-            duals = np.append(duals[:height], duals[height:][keep])
-        proved = max(proved, problem.sense * bound)
-        mean = x if mean is None else mean + _LATEST * (x - mean)
-        if not cuts.separate(x, toward=mean):
-            prices = cuts.prices(duals[height:])
-            return replace(result, row_duals=duals[:height], prices=prices, cuts=cuts.made)
-        highs.say(f"  {cuts.made:6} cuts, bound {bound:.10g}")
+    mean, proved, height = None, -np.inf, len(problem.row_lower)
+    lp = Growing(lambda: cuts.model(problem), highs.quiet().preferring(**FOR_ROWS))
+    progress = Progress(highs, problem.sense)
+    try:
+        while (result := lp.solve(checked=True)).status == "optimal":
+            x, duals, bound = result.x, result.row_duals, result.bound
+            assert x is not None
+            assert duals is not None
+            assert bound is not None
+            if prune and problem.sense * bound > proved + PROMISED * abs(bound):
+                keep = np.append(np.ones(height, dtype=bool), cuts.drop_slack(x))
+                lp.keep_rows(keep)
+                duals = duals[keep]
+            proved, known = max(proved, problem.sense * bound), len(cuts.lower)
+            mean = x if mean is None else mean + _LATEST * (x - mean)
+            if not cuts.separate(x, toward=mean):
+                prices = cuts.prices(duals[height:])
+                return replace(result, row_duals=duals[:height], prices=prices, cuts=cuts.made)
+            lp.add_rows(*cuts.on_columns(known))
+            progress.show(f"{cuts.made:6} cuts", np.inf, proved, np.inf)
+    except TimeLimitError:
+        result = Result("time_limit")
     if result.status == "unbounded" and cuts.endless:
         raise UnboundedError(f"{cuts.endless} is infinite on some sets.", None)
     if result.status == "unbounded":
         return unbounded_if_feasible(generate_cuts(without_objective(problem), highs, cuts))
-    known = result.status in STOPPED and proved > -np.inf
-    bound = problem.sense * proved if known else None
+    bound = problem.sense * proved if result.status in STOPPED and proved > -np.inf else None
     return Result(result.status, bound=bound, message=result.message, cuts=cuts.made)
 
 
@@ -170,7 +182,7 @@ def prefix_values(region: Region, order: Ints) -> Floats:
 def sides(region: Region, limits: Floats, whole: Bools) -> tuple[Floats, Floats]:
     """Return the bounds on sums with the given limits. A `whole` sum cannot use a fraction."""
     sign = region.function._sign
-    rounded = sign * np.floor(sign * limits + 1e-9 * np.maximum(np.abs(limits), 1.0))
+    rounded = sign * np.floor(sign * limits + PROMISED * np.maximum(np.abs(limits), 1.0))
     limits = np.where(whole & (sign * rounded < sign * limits), rounded, limits)
     free = np.full(len(limits), np.inf)
     return (limits, free) if region.function.supermodular else (-free, limits)

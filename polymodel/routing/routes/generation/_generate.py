@@ -51,9 +51,8 @@ _LEAN = dict.fromkeys(
 def generate(problem: Problem, highs: Highs) -> Result:
     """Solve a problem whose regions may have any functions."""
     if not problem.integer.any():
-        if _prefers_columns(problem):
-            with suppress(PrecisionError):  # cuts never mix huge points to make a small one
-                return generate_columns(problem, highs)[0]
+        with suppress(PrecisionError):  # cuts never mix huge points to make a small one
+            return generate_columns(problem, highs)[0]
         return generate_cuts(problem, highs, CutPool(problem))
     search = _Search(problem, highs)
     try:

@@ -1,0 +1,106 @@
+"""Pricing: the best point of a region at given costs, found as cheaply as its bounds allow.
+
+Edmonds' greedy vertex takes one pass over f. It is the best point of the region without most of its
+side bounds, so it is the answer whenever it keeps them, as it does those that the region implies.
+Only a vertex that breaks a bound calls for the grouping algorithm.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from polymodel._arrays import stable_order
+from polymodel._precision import PROMISED
+from polymodel._types import Bools, Floats, Ints
+from polymodel.routing._problem import Problem, Region, naming
+from polymodel.routing.analysis._bounds import SideBounds
+from polymodel.routing.routes._grouping import Subproblem
+
+
+class Offer(NamedTuple):
+    """A block's best point, by column, and its proof, by element."""
+
+    x: Floats
+    #: An order whose prefixes are the subset constraints that have a price.
+    order: Ints
+    worth: Floats
+    #: The part of each element's worth that is the price of a side bound.
+    margins: Floats
+
+
+class Block(Subproblem):
+    """A subproblem that is minimised many times. Ties go to the elements that come first in `ranked`."""
+
+    def __init__(self, region: Region, problem: Problem, ranked: Ints) -> None:
+        super().__init__(region, problem)
+        self.ranked = ranked
+        self._sign = region.function._sign
+        self._floor, self._ceiling = _mirrored(region, self.bounds)
+        self._movable, self._bottomless = self._floor < self._ceiling, np.isinf(self._floor)
+        loose = self._bottomless[self.elements] & (not region.base)
+        falling = self._sign * self.slopes > 0
+        #: How far each column can move from any point of the region: 0 or an infinity.
+        self.rays = np.where(loose & falling, -np.inf, 0.0), np.where(loose & ~falling, np.inf, 0.0)
+
+    def best(self, cost: Floats) -> Offer:
+        """Minimise `cost`, less what would send a column off along its ray."""
+        cost = np.where(np.where(cost > 0, *self.rays) != 0, 0.0, cost)
+        worth = np.zeros(len(self.region))
+        worth[self.elements] = cost / self.slopes
+        with naming(self.region.name):
+            offer = self._greedy(worth)
+        if offer is not None:
+            return offer
+        found = self.solve(cost, maximize=False)
+        margins = found.solution._lower_prices + found.solution._upper_prices
+        return Offer(found.x, found.solution._order, worth, margins)
+
+    def duals(self, offer: Offer) -> tuple[Floats, Floats]:
+        """Return the reduced costs of the columns, and the region's prices of the elements."""
+        bounds = self.bounds
+        inherited = np.where(offer.margins > 0, bounds.lower_inherited, bounds.upper_inherited)
+        passed = offer.margins * inherited
+        return passed[self.elements] * self.slopes, offer.worth - passed
+
+    def _greedy(self, worth: Floats) -> Offer | None:
+        region, f, gain = self.region, self.region.function, -self._sign * worth
+        wanted = self._movable if region.base else self._movable & ((gain > 0) | self._bottomless)
+        order = self.ranked[stable_order(np.where(wanted, -gain, np.inf)[self.ranked])]
+        vertex = self._sign * f._vertex(order)
+        if not np.isfinite(vertex).all():
+            return None
+        y = vertex if region.base else np.where(wanted, vertex, self._floor)
+        miss = np.maximum(self._floor - vertex, y - self._ceiling)
+        if (miss > 0).any() and not self._only_noise(miss[order], vertex[order], order):
+            return None
+        level = worth[order[np.count_nonzero(wanted) - 1]] if region.base and wanted.any() else 0.0
+        x = (self._sign * y - region.offset)[self.elements] / self.slopes
+        x = np.minimum(np.maximum(x, self.lower), self.upper) + 0.0
+        return Offer(x, order, worth, np.where(wanted, 0.0, worth - level))
+
+    def _only_noise(self, miss: Floats, gains: Floats, order: Ints) -> bool:
+        """Tell whether each gain misses its bounds by no more than its own error."""
+        if (miss > PROMISED * np.abs(gains).cumsum()).any():
+            return False
+        steps = self.region.function._measure(order, np.arange(len(order) + 1))
+        return bool((miss <= steps.errors()).all())
+
+
+def binding(region: Region, problem: Problem) -> Bools:
+    """Mark the elements whose side bounds some greedy vertex is seen to break."""
+    f, (floor, ceiling) = region.function, _mirrored(region, SideBounds.of(region, problem))
+    everyone, movable = np.arange(len(region)), floor < ceiling
+    with naming(region.name):
+        least = np.minimum(*(f._sign * f._vertex(order) for order in (everyone, everyone[::-1])))
+        marks = floor - least > PROMISED * np.abs(least).sum()
+        for i in np.flatnonzero(movable & (ceiling < np.inf)):
+            alone = f._sign * f._value(everyone[i : i + 1])
+            marks[i] |= alone - ceiling[i] > PROMISED * abs(alone)
+    return marks
+
+
+def _mirrored(region: Region, bounds: SideBounds) -> tuple[Floats, Floats]:
+    """Return the bounds of the elements, times the sign that makes the function submodular."""
+    if region.function.supermodular:
+        return -bounds.upper, -bounds.lower
+    return bounds.lower, bounds.upper
