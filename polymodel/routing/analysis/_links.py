@@ -11,6 +11,7 @@ import numpy as np
 from scipy.sparse import csr_array, eye_array, vstack
 
 from polymodel._types import Bools, Floats
+from polymodel.functions._require import is_finite
 from polymodel.routing._problem import Problem, Reduction, Region, Result
 from polymodel.routing.analysis._bounds import SideBounds, fold_bounds, implied_bounds
 
@@ -76,7 +77,7 @@ def _own_bounds(region: Region, problem: Problem) -> Floats:
 def _copy_bounds(region: Region, problem: Problem) -> Floats:
     """Return no bounds, unless the function is infinite somewhere and so needs those it has."""
     f = region.function
-    if f._network is not None and not f._is_finite():
+    if f._network is not None and not is_finite(f):
         return np.array(implied_bounds(region, problem))
     return np.full((2, len(region)), np.inf) * [[-1], [1]]
 

@@ -37,7 +37,7 @@ class Growing:
         self._change(lambda solver: solver.load(self._units.apply(first).problem))
 
     def add_columns(self, cost: Floats, columns: Floats, like: Ints) -> None:
-        """Append columns from 0 up, one for each line of `columns`, in the units of those `like`."""
+        """Append columns from 0 up, one for each line of `columns`, in units `like` old ones."""
         units = self._units
         unit = units.columns[like]
         self._units = replace(units, columns=np.append(units.columns, unit))

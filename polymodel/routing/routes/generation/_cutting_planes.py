@@ -17,7 +17,7 @@ from polymodel.errors import TimeLimitError, UnboundedError
 from polymodel.routing._problem import STOPPED, Problem, Region, Result, canonical, naming, widened
 from polymodel.routing.analysis._bounds import SideBounds, side_rows
 from polymodel.routing.highs._growing import FOR_ROWS, Growing
-from polymodel.routing.highs._linear import solve_linear, unbounded_if_feasible, without_objective
+from polymodel.routing.highs._linear import unbounded_if_feasible, without_objective
 from polymodel.routing.highs._session import Highs
 from polymodel.routing.routes.generation._progress import Progress
 

@@ -49,7 +49,7 @@ class Point(NamedTuple):
 
 
 class Master:
-    """The minimisation of one objective over mixtures of points, which grow in number as it goes."""
+    """The minimisation of one objective over mixtures of ever more points."""
 
     def __init__(
         self, problem: Problem, blocks: list[Block], points: list[Point], highs: Highs
@@ -113,7 +113,7 @@ class Master:
         return bool(new)
 
     def price(self, prices: Floats) -> Proof:
-        """Ask each block for its best point at these prices, and keep the bound if it is the best."""
+        """Ask each block for its best point at these prices, and keep the best bound."""
         problem = self.problem
         sides = np.where(prices > 0, problem.row_lower, problem.row_upper)
         prices = np.where(np.isinf(sides), 0.0, prices)

@@ -29,7 +29,7 @@ class Offer(NamedTuple):
 
 
 class Block(Subproblem):
-    """A subproblem that is minimised many times. Ties go to the elements that come first in `ranked`."""
+    """A subproblem that is minimised many times. Ties go to the elements first in `ranked`."""
 
     def __init__(self, region: Region, problem: Problem, ranked: Ints) -> None:
         super().__init__(region, problem)
@@ -63,10 +63,10 @@ class Block(Subproblem):
         return passed[self.elements] * self.slopes, offer.worth - passed
 
     def _greedy(self, worth: Floats) -> Offer | None:
-        region, f, gain = self.region, self.region.function, -self._sign * worth
+        region, gain = self.region, -self._sign * worth
         wanted = self._movable if region.base else self._movable & ((gain > 0) | self._bottomless)
         order = self.ranked[stable_order(np.where(wanted, -gain, np.inf)[self.ranked])]
-        vertex = self._sign * f._vertex(order)
+        vertex = _vertex(region, order)
         if not np.isfinite(vertex).all():
             return None
         y = vertex if region.base else np.where(wanted, vertex, self._floor)
@@ -91,12 +91,19 @@ def binding(region: Region, problem: Problem) -> Bools:
     f, (floor, ceiling) = region.function, _mirrored(region, SideBounds.of(region, problem))
     everyone, movable = np.arange(len(region)), floor < ceiling
     with naming(region.name):
-        least = np.minimum(*(f._sign * f._vertex(order) for order in (everyone, everyone[::-1])))
+        least = np.minimum(*(_vertex(region, order) for order in (everyone, everyone[::-1])))
         marks = floor - least > PROMISED * np.abs(least).sum()
         for i in np.flatnonzero(movable & (ceiling < np.inf)):
             alone = f._sign * f._value(everyone[i : i + 1])
             marks[i] |= alone - ceiling[i] > PROMISED * abs(alone)
     return marks
+
+
+def _vertex(region: Region, order: Ints) -> Floats:
+    """Return the greedy vertex, times the sign that makes the function submodular."""
+    vertex = np.empty(len(order))
+    vertex[order] = region.function._gains(order)
+    return region.function._sign * vertex
 
 
 def _mirrored(region: Region, bounds: SideBounds) -> tuple[Floats, Floats]:
