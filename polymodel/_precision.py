@@ -10,6 +10,7 @@ function, as from an ill-conditioned matrix or a table with ten digits. The rule
 5. A check allows more than a decision does, so that it fails only on a real fault.
 """
 
+from decimal import Decimal
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +30,9 @@ SINGLE = 4 * 2.0**-23
 #: The 6 digits to which two solvers, or a solver and a simulation, are expected to agree.
 AGREEMENT = 1e-6
 #: A value that shows this many significant digits was not cut short.
-ALL_DIGITS = 15
+_ALL_DIGITS = 15
+#: The most decimals that a sum of money has.
+_MONEY = 3
 #: Up to here every whole number is a float.
 _EXACT_UP_TO = 2.0**53
 
@@ -55,21 +58,38 @@ def computed(values: Floats, share: float = ARITHMETIC, exact: bool = True) -> F
     return share * np.abs(np.where(np.isinf(values), 0.0, values))
 
 
-def digits(value: float) -> int:
-    """Count the significant digits that a number shows: 0 if it is whole, 1 if it is like money."""
-    mantissa = repr(abs(value)).partition("e")[0].replace(".", "").lstrip("0")
-    return int(not value.is_integer()) if value == round(value, 3) else len(mantissa)
+class Digits(NamedTuple):
+    """What the values of a black box have shown of their precision, written out in decimals."""
 
+    significant: int = 0
+    decimals: int = 0
 
-def last_digit(values: Floats, shown: int) -> Floats:
-    """Return the error of values that may have been rounded to the digits `shown`.
+    def after(self, value: float) -> "Digits":
+        """Take note of one more value. The last bits of a sum of money are no digits of its own."""
+        if abs(value - (money := round(value, _MONEY))) <= ARITHMETIC * abs(value):
+            value = float(money)
+        _, digits, exponent = Decimal(repr(value)).normalize().as_tuple()
+        return Digits(max(self.significant, len(digits)), max(self.decimals, -int(exponent)))
 
-    Fewer digits than the promised 9 are not the work of rounding: such values are just short.
-    """
-    if not 9 <= shown < ALL_DIGITS:
-        return np.zeros(len(values))
-    with np.errstate(divide="ignore"):
-        return 10.0 ** (np.floor(np.log10(np.abs(values))) + 1 - shown) / 2
+    @property
+    def full(self) -> bool:
+        """Whether they are as long as floats can be, so that more values can tell nothing new."""
+        return self.significant >= _ALL_DIGITS and self.decimals > _MONEY
+
+    def errors(self, values: Floats) -> tuple[Floats, Floats]:
+        """Return the noise and the doubt of values, given the most digits that any has shown.
+
+        Fewer than the promised 9 are not the work of rounding: such values are just short. With 9
+        to 14, the last may be rounded, and is taken to be unless they are whole or like money. All
+        digits prove nothing, since any arithmetic fills them in, and leave only the promise.
+        """
+        sizes, noise = np.abs(values), computed(values, exact=self.decimals == 0)
+        if self.significant >= _ALL_DIGITS:
+            return noise, noise + self.full * PROMISED * sizes.max(initial=0.0)
+        with np.errstate(divide="ignore"):
+            unit = 10.0 ** (np.floor(np.log10(sizes)) + 1 - self.significant)
+        last = (self.significant >= 9) * unit / 2
+        return noise + (self.decimals > _MONEY) * last, noise + last
 
 
 def exceeds(a: Floats | float, b: Floats | float, terms: Floats | float = 0.0) -> Bools:
@@ -93,8 +113,8 @@ class Steps(NamedTuple):
 
     values: Floats  #: from each set to the next
     rounding: Floats  #: of each of those steps
-    noise: Floats  #: of each set's value, as far as it is known
-    doubt: Floats  #: the most that this noise can be, if the function keeps its promise
+    noise: Floats  #: of each set's value, as far as it is known: ties go by this
+    doubt: Floats  #: the most that this noise can be: refusals go by this
 
     @classmethod
     def of(cls, values: Floats, errors: Floats | None = None) -> "Steps":

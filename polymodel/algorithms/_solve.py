@@ -12,7 +12,7 @@ from typing import NoReturn, TypeVar
 import numpy as np
 
 from polymodel._inputs import show
-from polymodel._precision import CALCULATION, rounding, whole
+from polymodel._precision import CALCULATION, PROMISED, rounding, whole
 from polymodel._types import Floats
 from polymodel.algorithms._convex import by_level, by_tier
 from polymodel.algorithms._program import Partition, Program
@@ -87,24 +87,26 @@ def _tightened(program: Program) -> Program:
 
 
 def _forgiving(method: Callable[[Program], Found], program: Program) -> Found:
-    """Run a method, and again with lower floors if they fail by no more than their own error."""
-    try:
-        return method(program)
-    except InfeasibleError as error:
-        subset = program.f._ground.subset(error.subset, "subset")
-        floors = program.lower[subset]
-        measure = program.f._measure(subset, np.array([0, len(subset)]))
-        allowed = measure.errors()[0] + rounding(floors, CALCULATION).sum()
-        allowed += 0.0 if whole(floors).all() else program.bound_error()
-        if error.excess > allowed:
-            if error.excess <= measure.errors(at_worst=True)[0] and program.f._structure is None:
-                error.args = (
-                    f"{error} If f is an Oracle that is off by that much, give it noise=.",
-                )
-            raise
-        lower = program.lower.copy()
-        lower[subset] -= 2 * error.excess
-    return method(replace(program, lower=lower))
+    """Run a method, and again with lower floors while they fail by no more than their error."""
+    eased = program
+    for _ in range(len(program.lower)):
+        try:
+            return method(eased)
+        except InfeasibleError as error:
+            subset = program.f._ground.subset(error.subset, "subset")
+            floors = program.lower[subset]
+            measure = program.f._measure(subset, np.array([0, len(subset)]))
+            allowed = measure.errors(at_worst=True)[0] + rounding(floors, CALCULATION).sum()
+            allowed += 0.0 if whole(floors).all() else program.bound_error()
+            if error.excess > allowed:
+                if program.f._structure is None and error.excess <= PROMISED * abs(floors.sum()):
+                    advice = "If f is an Oracle that is off by that much, give it noise=."
+                    error.args = (f"{error} {advice}",)
+                raise
+            lower = eased.lower.copy()
+            lower[subset] -= 2 * error.excess
+            eased = replace(program, lower=lower)
+    return method(eased)
 
 
 def _linear(program: Program, method: Method) -> Partition:

@@ -80,7 +80,7 @@ class _FunctionOfSum(SetFunction):
         # Near a pole, as in a queue at high load, the rounding of the sum itself is what counts.
         shift = np.abs(self._shape(sums - computed(sums, 4 * EPSILON)) - values)
         noise = computed(values) + shift
-        return Steps.between(values, noise, noise + PROMISED * np.abs(values))
+        return Steps.between(values, noise, noise)
 
     @cached_property
     def _structure(self) -> OfSum:

@@ -2,10 +2,7 @@
 
 from abc import ABC, abstractmethod
 
-import numpy as np
-
-from polymodel._arrays import totals
-from polymodel._precision import Steps, computed
+from polymodel._precision import Steps
 from polymodel._types import Floats, Ints
 from polymodel.functions._base import SetFunction
 from polymodel.functions._flows import Flows, without_labels
@@ -29,13 +26,8 @@ class OfGraph(SetFunction, ABC):
         return self._structure.steps(self._levels(order, cuts), len(cuts))[1:]
 
     def _measure(self, order: Ints, cuts: Ints) -> Steps:
-        """Count the rounding of the arcs that a step closes too, since they may cancel the rest."""
-        network, level, count = self._structure, self._levels(order, cuts), len(cuts)
-        start, end = level[network.tail], level[network.head]
-        crossing = computed(network.capacity) * (start < end)
-        terms = (start, crossing), (end, crossing), (level, computed(network.to_sink))
-        errors = np.sum([totals(*term, count + 1)[1:count] for term in terms], axis=0)
-        return Steps.of(network.steps(level, count)[1:], errors)
+        steps = self._structure.measure(self._levels(order, cuts), len(cuts))
+        return steps.span(1, len(cuts) - 1)
 
     def _flows(self, x: Floats, factor: float) -> Flows:
         if self._graph is None:

@@ -11,17 +11,7 @@ import numpy as np
 
 from polymodel._arrays import between_cuts
 from polymodel._inputs import Ground, amounts, floats, number, show
-from polymodel._precision import (
-    ALL_DIGITS,
-    ARITHMETIC,
-    CALCULATION,
-    PROMISED,
-    SINGLE,
-    Steps,
-    computed,
-    digits,
-    last_digit,
-)
+from polymodel._precision import ARITHMETIC, PROMISED, SINGLE, Digits, Steps, computed
 from polymodel._run import current_run
 from polymodel._types import Floats, Ints, Label
 from polymodel.functions._base import SetFunction
@@ -61,8 +51,7 @@ class Oracle(SetFunction):
     """
 
     _noise: float | None = None
-    #: The most significant digits that a value has shown.
-    _digits = 0
+    _digits = Digits()
     #: The relative noise that values have shown by breaking submodularity, within the promise.
     _measured = 0.0
 
@@ -106,19 +95,16 @@ class Oracle(SetFunction):
         return Steps(between_cuts(gains, cuts), between_cuts(errors, cuts), *self._errors(values))
 
     def _errors(self, values: Floats) -> tuple[Floats, Floats]:
-        """Return the known error of some values, and the most that the user's promise allows.
-
-        A value near 0 may be a difference of large ones, so the promise is about the largest.
-        """
-        largest = np.abs(values).max(initial=0.0)
+        """Return the known error of some values, and the most that it can be."""
         if self._noise is not None:
             noise = self._noise + computed(values)
-            return noise, noise + CALCULATION * largest
+            return noise, noise
         if self._single_precision:
-            return SINGLE * np.abs(values), np.full(len(values), 4 * SINGLE * largest)
-        shown = np.maximum(last_digit(values, self._digits), self._measured * np.abs(values))
-        noise = computed(values, exact=self._digits == 0) + shown
-        return noise, np.maximum(noise, PROMISED * largest)
+            return SINGLE * np.abs(values), SINGLE * (
+                np.abs(values) + np.abs(values).max(initial=0)
+            )
+        noise, doubt = self._digits.errors(values)
+        return np.maximum(noise, seen := self._measured * np.abs(values)), np.maximum(doubt, seen)
 
     def _gains(self, order: Ints) -> Floats:
         if self._gains_fn is None:
@@ -161,7 +147,8 @@ class Oracle(SetFunction):
             gains = self._gains(order)
             sums = self._empty + np.cumsum(np.append(0, gains))[sizes]
             values = self._prefix_values(order, sizes)
-            allowed = 2 * (self._errors(gains)[1].sum() + self._errors(values)[1].max())
+            allowed = 2 * PROMISED * (np.abs(gains).sum() + np.abs(values).max())
+            allowed += 2 * (self._errors(gains)[1].sum() + self._errors(values)[1].max())
             for i in np.flatnonzero(np.abs(sums - values) > allowed):
                 raise ValueError(
                     f"gains and fn disagree on {show(self._ground.pick(order[: sizes[i]]))}: "
@@ -190,8 +177,8 @@ class Oracle(SetFunction):
             self._single_precision |= isinstance(value, np.float32)
             plain = isinstance(value, float | int | np.float32) and -1e38 < value < 1e38
             known[mask] = value if plain else number(value, f"fn({self._show(members(mask))})")
-            if self._digits < ALL_DIGITS:
-                self._digits = max(self._digits, digits(float(known[mask])))
+            if not self._digits.full:
+                self._digits = self._digits.after(float(known[mask]))
         return np.array([known[mask] for mask in masks], dtype=float)
 
     def _call(self, function: Callable[[Any], Any], arguments: Iterable[Any]) -> Iterator[Any]:

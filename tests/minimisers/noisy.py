@@ -23,14 +23,19 @@ def _exact(rng, n):
     covers = pm.Coverage(rng.random((n, 2 * n)) < 1.5 / n, weight=rng.integers(1, 10, 2 * n))
     budget = pm.ConcaveOfSum(weights, lambda s: np.minimum(s, 0.6 * weights.sum()))
     choices = covers, budget, pm.ConcaveOfSum(weights, np.sqrt), pm.Modular(weights)
-    return choices[rng.integers(4)] * (10.0 ** rng.integers(-3, 4) / 7)
+    return choices[rng.integers(4)] * (10.0 ** rng.integers(-3, 10) / 7)
 
 
-def rounded(rng, n):
-    """An oracle cut short to 9 to 12 digits. Half are scaled afterwards, which hides that."""
-    f, digits, scale = _exact(rng, n), rng.integers(9, 13), rng.choice([1, 1.1])
+def rounded(rng, n, scale=1):
+    """An oracle cut short to 9 to 12 digits."""
+    f, digits = _exact(rng, n), rng.integers(9, 13)
     oracle = pm.Oracle(f.ground, lambda A: scale * float(f"{f(A):.{digits}g}"))
     return oracle, scale * f, 6 * 10.0**-digits * f(f.ground)
+
+
+def rescaled(rng, n):
+    """The same, and then multiplied, so that its values show more digits than they have."""
+    return rounded(rng, n, 2**0.5)
 
 
 def single(rng, n):
@@ -61,4 +66,4 @@ def money(rng, n):
     return pm.Oracle(f.ground, f, f._gains if n > 12 else None), f, 1e-14 * total
 
 
-NOISY = {maker.__name__: maker for maker in (kernel, rounded, single, declared, money)}
+NOISY = {maker.__name__: maker for maker in (kernel, rounded, rescaled, single, declared, money)}

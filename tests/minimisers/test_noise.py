@@ -70,6 +70,12 @@ def test_small_ones(name, rng):
     meets_floors_on_a_face(name, rng, int(rng.integers(2, 8)))
 
 
+@pytest.mark.parametrize("amount", [0.1 + 0.2, 1234567890, 1234567890.1 + 0.02])
+def test_floors_that_are_over_by_a_cent_are_refused(amount):
+    with pytest.raises(pm.InfeasibleError):
+        pm.maximize(pm.Oracle("ab", lambda A: amount * bool(A)), 1, [amount - 0.1, 0.11])
+
+
 @pytest.mark.parametrize("name", NOISY)
 def test_fifty_elements(name):
     rng = np.random.default_rng(0)

@@ -51,19 +51,21 @@ class Stage:
             self._samples.append(steps)
         self.height_error = found.error + float(steps.noise[0])
         gains, exact = steps.values - self.price[order], steps.rounding + self._price_errors[order]
+        # However fine its values look, no function is refused for keeping only its promise.
+        doubt = steps.doubt + PROMISED * (abs(found.height) + np.abs(steps.values).sum())
         errors = np.empty((4, len(order)))
         errors[:, order] = (
             np.abs(gains),
             exact,
             steps.noise[:-1] + steps.noise[1:],
-            steps.doubt[:-1] + steps.doubt[1:],
+            doubt[:-1] + doubt[1:],
         )
         self._vertex = Vertex(np.empty(len(order)), errors)
         self._vertex.gains[order] = gains
         self._values = np.cumsum(gains)
         summed = np.cumsum(exact + computed(self._values, EPSILON, not exact.any()))
         self._errors = summed + steps.noise[0] + steps.noise[1:]
-        self._doubts = summed + steps.doubt[0] + steps.doubt[1:]
+        self._doubts = summed + doubt[0] + doubt[1:]
         i = int((self._values + self._errors).argmin())
         if (self._values[i] + self._errors[i], i + 1) < (
             self.upper_bound,
@@ -85,7 +87,7 @@ class Stage:
         self._size, exact, noise, doubt = self._descent.errors.tolist()
         exact += CALCULATION * self._size
         #: The most that a sum over the point can be off, as far as is known, and as f promises.
-        self.error, self.doubt = exact + noise, exact + doubt + PROMISED * self._size
+        self.error, self.doubt = exact + noise, exact + doubt
         self._watch()
         self.error += self._measured
         # Noise can hit every entry of the point, but sets are told apart to that of one value.
