@@ -79,8 +79,8 @@ class Digits(NamedTuple):
     def errors(self, values: Floats) -> tuple[Floats, Floats]:
         """Return the noise and the doubt of values, given the most digits that any has shown.
 
-        Fewer than the promised 9 are not the work of rounding: such values are just short. With 9
-        to 14, the last may be rounded, and is taken to be unless they are whole or like money. All
+        Whole values are exact, and so are those too short to be rounded to the promised 9. With 9
+        to 14, the last may be rounded, and for ties is taken to be unless they look like money. All
         digits prove nothing, since any arithmetic fills them in, and leave only the promise.
         """
         sizes, noise = np.abs(values), computed(values, exact=self.decimals == 0)
@@ -88,7 +88,7 @@ class Digits(NamedTuple):
             return noise, noise + self.full * PROMISED * sizes.max(initial=0.0)
         with np.errstate(divide="ignore"):
             unit = 10.0 ** (np.floor(np.log10(sizes)) + 1 - self.significant)
-        last = (self.significant >= 9) * unit / 2
+        last = (self.significant >= 9 and self.decimals > 0) * unit / 2
         return noise + (self.decimals > _MONEY) * last, noise + last
 
 
