@@ -160,8 +160,10 @@ class Grouping(ConicSolver):
     ) -> Solution:
         assert self.source is not None
         options = {key: value for key, value in solver_opts.items() if key != "use_quad_obj"}
+        cache = {} if solver_cache is None else solver_cache
+        kept = cache[NAME] = cache.get(NAME, {}) if warm_start else {}
         try:
-            return self.answer(_compiled(self.source, data), options, verbose)
+            return self.answer(_compiled(self.source, data), options, verbose, kept)
         except PolymodelError as error:
             raise solver_error(error)  # noqa: B904
 

@@ -30,21 +30,30 @@ _STATUSES = {
 _STATS = ("route", "reason", "message", "bound", "columns", "cuts")
 
 
-def solve_compiled(compiled: Compiled, options: dict[str, Any], verbose: bool) -> Any:
-    """Solve a problem. The options that are not routing's own go to HiGHS."""
+def solve_compiled(
+    compiled: Compiled, options: dict[str, Any], verbose: bool, kept: dict[str, Any]
+) -> Any:
+    """Solve a problem. The options that are not routing's own go to HiGHS.
+
+    `kept` is what the last solve of this problem left for a warm start, and is brought up to date.
+    """
     start = time.perf_counter()
     own = {"time_limit": options.pop("time_limit", None), "ray": True}
     chosen = routing.settings(options, [sys.stdout] * bool(verbose), **own)
     chosen["options"] |= chosen["options"].pop("highs_options", {})
     reading = _Reading(compiled)
-    result = routing.solve(reading.problem, **chosen)
+    problem = reading.problem
+    if np.shape(kept.get("x", ())) == problem.cost.shape:
+        problem = replace(problem, start=kept["x"])
+    result = routing.solve(problem, memory=kept.setdefault("memory", routing.Memory()), **chosen)
+    kept["x"] = result.x if problem.integer.any() else None
     stats = {name: getattr(result, name) for name in _STATS}
     if compiled.logarithmic and result.bound is not None:
         stats["bound"] = float(np.exp(result.bound))
     pairs = zip(reading.markers, result.solutions, strict=True)
     return compiled.solution(
         _STATUSES[result.status],
-        np.nan if result.objective is None else reading.problem.sense * result.objective,
+        np.nan if result.objective is None else problem.sense * result.objective,
         reading.point(result),
         reading.duals(result),
         solve_time=time.perf_counter() - start,

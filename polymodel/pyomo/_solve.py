@@ -10,6 +10,7 @@ from pyomo.core.base.block import BlockData
 
 from polymodel._run import running
 from polymodel.pyomo._block import Guard, forget_solutions, guards
+from polymodel.pyomo._cache import Cache
 from polymodel.pyomo._load import Loader, forget_duals, record
 from polymodel.pyomo._other import OtherSolver
 from polymodel.pyomo._read import require_concrete
@@ -108,7 +109,9 @@ def solve(
         with running(time_limit):
             return _solve_expanded(model, OtherSolver(solver, options, tee), route)
     chosen = settings({}, [sys.stdout] * bool(tee), route=route, check=check)
-    reading, result = read_and_solve(model, time_limit, None, **chosen | {"options": options})
+    reading, result = read_and_solve(
+        model, time_limit, Cache(), False, **chosen | {"options": options}
+    )
     record(reading, result)
     if result.x is not None:
         Loader(reading, result).load_solution()

@@ -5,9 +5,11 @@ import re
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any, TextIO
 
+import numpy as np
 from pyomo.common.config import Bool, ConfigValue
 from pyomo.common.gc_manager import PauseGC
 from pyomo.common.timing import HierarchicalTimer
@@ -28,6 +30,8 @@ from polymodel.pyomo._cache import Cache
 from polymodel.pyomo._load import Loader, record
 from polymodel.pyomo._read import Reading, read
 
+#: What Pyomo's new interface calls the classic ``warmstart``.
+_WARM = "warmstart_discrete_vars"
 _TERMINATION = {
     "optimal": TerminationCondition.convergenceCriteriaSatisfied,
     "infeasible": TerminationCondition.provenInfeasible,
@@ -38,13 +42,19 @@ _TERMINATION = {
 
 
 def read_and_solve(
-    model: BlockData, time_limit: float | None, cache: Cache | None, **settings: Any
+    model: BlockData, time_limit: float | None, cache: Cache, warm: bool, **settings: Any
 ) -> tuple[Reading, routing.Result]:
-    """Solve a model without changing it. The time limit covers the reading too."""
+    """Solve a model without changing it. The time limit covers the reading too.
+
+    If `warm`, the variables' present values are offered as a first point.
+    """
     with running(time_limit) as run, PauseGC():  # Each collection would walk the whole model.
         reading = read(model, cache)
         left = None if time_limit is None else run.remaining
-    return reading, routing.solve(reading.problem, time_limit=left, **settings)
+    problem = reading.problem
+    if warm:
+        problem = replace(problem, start=np.array([v.value for v in reading.variables], float))
+    return reading, routing.solve(problem, time_limit=left, **settings)
 
 
 def _config() -> BranchAndBoundConfig:
@@ -53,20 +63,23 @@ def _config() -> BranchAndBoundConfig:
     config.declare(
         "check", ConfigValue(True, Bool, description="Test each Oracle for submodularity first.")
     )
+    config.declare(
+        _WARM, ConfigValue(False, Bool, description="Start a MILP from the variables' values.")
+    )
     return config
 
 
 class GroupingSolver(SolverBase):
     """Solve models with Polymatroid blocks, by the fastest route that applies.
 
-    One object that solves a model again reads only what has changed.
+    One object that solves a model again reads only what has changed, and keeps HiGHS's basis.
     """
 
     CONFIG = _config()
 
     def __init__(self, **settings: Any) -> None:
         super().__init__(**settings)
-        self._cache = Cache()
+        self._cache, self._memory = Cache(), routing.Memory()
 
     def available(self) -> Availability:
         """Report that the solver is there: it needs no executable and no licence."""
@@ -79,12 +92,16 @@ class GroupingSolver(SolverBase):
     def solve(self, model: BlockData, **settings: Any) -> Results:
         """Solve a model. The route and its reason are in the result's `extra_info`."""
         timestamp, start = datetime.now(UTC), time.perf_counter()
+        if "warmstart" in settings:
+            settings[_WARM] = settings.pop("warmstart")
         config = self.config(value=settings, preserve_implicit=True)
         timer = config.timer or HierarchicalTimer()
         transcript = io.StringIO()
         with _timed(timer, "solve"):
             chosen = _routing_settings(config, transcript)
-            reading, result = read_and_solve(model, config.time_limit, self._cache, **chosen)
+            reading, result = read_and_solve(
+                model, config.time_limit, self._cache, config[_WARM], memory=self._memory, **chosen
+            )
         record(reading, result)
         results = _results(reading, result)
         outcome = f"The status is '{result.status}'. {result.message}".strip()
@@ -153,11 +170,16 @@ class ClassicGroupingSolver(LegacySolverWrapper, GroupingSolver):
         options |= {name: settings.pop(name) for name in routing.OWN_OPTIONS if name in settings}
         # Pyomo's wrapper would keep one call's options and time limit for all later calls.
         config = self.config
-        GroupingSolver.__setattr__(self, "config", config(preserve_implicit=True))
+        warm = {_WARM: settings.pop("warmstart", config[_WARM])}
+        GroupingSolver.__setattr__(self, "config", config(warm, preserve_implicit=True))
         try:
             return super().solve(model, *args, options=options, **settings)
         finally:
             GroupingSolver.__setattr__(self, "config", config)
+
+    def warm_start_capable(self) -> bool:
+        """Report that `solve` takes ``warmstart=True``."""
+        return True
 
     def set_options(self, options: str | Mapping[str, Any]) -> None:
         """Add options from a mapping or from ``"name=value ..."``, as ``pyomo solve`` does."""

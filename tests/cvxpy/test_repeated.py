@@ -1,6 +1,7 @@
 """One problem, solved again with other parameters, against a fresh one for HiGHS."""
 
 import pickle
+import warnings
 
 import cvxpy as cp
 import numpy as np
@@ -30,3 +31,16 @@ def test_random_changes_give_what_a_fresh_problem_gives(n, route):
         assert value == pytest.approx(fresh.solve(solver="HIGHS"), rel=1e-6), step
     again = pickle.loads(pickle.dumps(problem))
     assert again.solve(solver="grouping") == pytest.approx(value, rel=1e-6)
+
+
+@pytest.mark.parametrize("warm_start", [False, True])
+def test_a_warm_start_needs_no_pivot_for_the_same_optimum(warm_start):
+    rng = np.random.default_rng(0)
+    x, budget = cp.Variable(14), cp.Parameter(2, value=[4, 5])
+    problem = plant(coverage(rng, 14), x, rng.random(14), rng.random((2, 14)), budget, 0, 1)
+    problem.solve(solver="grouping", route="compact")
+    with warnings.catch_warnings(action="ignore"):
+        problem.solve(
+            solver="grouping", warm_start=warm_start, route="compact", simplex_iteration_limit=0
+        )
+    assert (problem.status == cp.OPTIMAL) == warm_start

@@ -6,6 +6,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from pyomo.contrib.solver.common.factory import SolverFactory
+from pyomo.contrib.solver.common.util import NoFeasibleSolutionError
 
 import polymodel as pm
 from polymodel.pyomo import Polymatroid, _read, solve
@@ -114,3 +115,23 @@ def test_a_solver_is_right_after_an_error_on_another_model_and_as_a_copy():
             model.x["a"].value = None
             either.solve(model)
             assert pyo.value(model.profit) == pytest.approx(value)
+
+
+@pytest.mark.parametrize("factory", [pyo.SolverFactory, SolverFactory])
+def test_a_warm_start_reaches_highs_for_that_call(factory):
+    rng, m, solver = np.random.default_rng(0), pyo.ConcreteModel(), factory("grouping")
+    sizes, planted = rng.integers(1, 100, (4, 30)), rng.integers(0, 2, 30).tolist()
+    m.take = pyo.Var(range(30), domain=pyo.Binary, initialize=dict(enumerate(planted)))
+    m.split = pyo.Constraint(
+        range(4), rule=lambda m, i: sizes[i] @ list(m.take.values()) == sizes[i] @ planted
+    )
+    m.count = pyo.Objective(expr=sum(m.take.values()))
+    # HiGHS finds no point of a market split by itself in one node.
+    lenient = {
+        "solver_options": {"mip_max_nodes": 1},
+        "raise_exception_on_nonoptimal_result": False,
+    }
+    solver.solve(m, warmstart=True, **lenient)
+    assert [round(v.value) for v in m.take.values()] == planted
+    with pytest.raises(NoFeasibleSolutionError):
+        solver.solve(m, **lenient)
