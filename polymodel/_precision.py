@@ -10,7 +10,6 @@ function, as from an ill-conditioned matrix or a table with ten digits. The rule
 5. A check allows more than a decision does, so that it fails only on a real fault.
 """
 
-from decimal import Decimal
 from typing import NamedTuple
 
 import numpy as np
@@ -66,10 +65,13 @@ class Digits(NamedTuple):
 
     def after(self, value: float) -> "Digits":
         """Take note of one more value. The last bits of a sum of money are no digits of its own."""
+        if value.is_integer():
+            return self
         if abs(value - (money := round(value, _MONEY))) <= ARITHMETIC * abs(value):
-            value = float(money)
-        _, digits, exponent = Decimal(repr(value)).normalize().as_tuple()
-        return Digits(max(self.significant, len(digits)), max(self.decimals, -int(exponent)))
+            value = money
+        units, _, fraction = np.format_float_positional(abs(value)).partition(".")
+        significant = len((units + fraction).lstrip("0"))
+        return Digits(max(self.significant, significant), max(self.decimals, len(fraction), 1))
 
     @property
     def full(self) -> bool:
@@ -88,7 +90,7 @@ class Digits(NamedTuple):
             return noise, noise + self.full * PROMISED * sizes.max(initial=0.0)
         with np.errstate(divide="ignore"):
             unit = 10.0 ** (np.floor(np.log10(sizes)) + 1 - self.significant)
-        last = (self.significant >= 9 and self.decimals > 0) * unit / 2
+        last = (self.significant >= 9) * unit / 2
         return noise + (self.decimals > _MONEY) * last, noise + last
 
 
