@@ -92,9 +92,7 @@ class GroupingSolver(SolverBase):
     def solve(self, model: BlockData, **settings: Any) -> Results:
         """Solve a model. The route and its reason are in the result's `extra_info`."""
         timestamp, start = datetime.now(UTC), time.perf_counter()
-        if "warmstart" in settings:
-            settings[_WARM] = settings.pop("warmstart")
-        config = self.config(value=settings, preserve_implicit=True)
+        config = self._config_for(settings)
         timer = config.timer or HierarchicalTimer()
         transcript = io.StringIO()
         with _timed(timer, "solve"):
@@ -120,6 +118,11 @@ class GroupingSolver(SolverBase):
         results.timing_info.start_timestamp, results.timing_info.timer = timestamp, timer
         results.timing_info.wall_time = time.perf_counter() - start
         return results
+
+    def _config_for(self, settings: dict[str, Any]) -> Any:
+        """Return a copy of the configuration, with the settings of one call."""
+        settings = {_WARM if name == "warmstart" else name: v for name, v in settings.items()}
+        return self.config(value=settings, preserve_implicit=True)
 
 
 @contextmanager
@@ -170,12 +173,15 @@ class ClassicGroupingSolver(LegacySolverWrapper, GroupingSolver):
         options |= {name: settings.pop(name) for name in routing.OWN_OPTIONS if name in settings}
         # Pyomo's wrapper would keep one call's options and time limit for all later calls.
         config = self.config
-        warm = {_WARM: settings.pop("warmstart", config[_WARM])}
-        GroupingSolver.__setattr__(self, "config", config(warm, preserve_implicit=True))
+        own = super()._config_for({_WARM: settings.pop("warmstart", config[_WARM])})
+        GroupingSolver.__setattr__(self, "config", own)
         try:
             return super().solve(model, *args, options=options, **settings)
         finally:
             GroupingSolver.__setattr__(self, "config", config)
+
+    def _config_for(self, settings: dict[str, Any]) -> Any:
+        return self.config  # `solve` has made the copy.
 
     def warm_start_capable(self) -> bool:
         """Report that `solve` takes ``warmstart=True``."""
