@@ -11,7 +11,7 @@ from polymodel._types import Floats
 from polymodel.errors import PrecisionError, TimeLimitError, UnboundedError
 from polymodel.functions._require import require_region
 from polymodel.routing._memory import Memory
-from polymodel.routing._problem import Problem, Result, Route, naming
+from polymodel.routing._problem import STOPPED, Problem, Result, Route, naming
 from polymodel.routing.analysis._bounds import conflict, fold_bounds
 from polymodel.routing.analysis._expand import choose_form, has_form
 from polymodel.routing.analysis._parts import Part, combine, join, split
@@ -24,7 +24,7 @@ from polymodel.routing.highs._session import Highs
 from polymodel.routing.highs._solver import own_threads
 from polymodel.routing.routes._choose import Choice, choose, explain, obstacle
 from polymodel.routing.routes._farkas import certified, find_ray
-from polymodel.routing.routes._general import by_general
+from polymodel.routing.routes._general import by_general, last_bound
 from polymodel.routing.routes._grouping import by_grouping
 from polymodel.routing.routes.convex._grouping import by_convex_grouping
 from polymodel.routing.routes.network._search import Search, search
@@ -127,6 +127,8 @@ class _Job:
             verdict = Result("infeasible", message=fault) if fault else self._solve_parts()
         except TimeLimitError:
             verdict = Result("time_limit")
+        if verdict.status in STOPPED and verdict.bound is None:
+            verdict = replace(verdict, bound=last_bound(self.problem))
         return self._result(verdict)
 
     def _divert(self, part: Part, why: str) -> None:

@@ -1,13 +1,16 @@
-"""Rows like ``x <= M * z``, whose M is cut down to what x can reach.
+"""Switches: binary variables z in rows like ``x <= M * z``.
 
-HiGHS does the same, but by subtracting from M, which loses an x of 0.001 beside an M of 1e9.
+Their M is cut down to what x can reach. HiGHS does the same, but by subtracting from M, which loses
+an x of 0.001 beside an M of 1e9. And the elements that each one turns off are found, for cuts.
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import vstack
 
-from polymodel._types import Floats
+from polymodel._types import Bools, Floats, Ints
 from polymodel.errors import PrecisionError
 from polymodel.routing._problem import Problem, Reduction, canonical, naming
 from polymodel.routing.analysis._bounds import SideBounds
@@ -17,6 +20,56 @@ from polymodel.routing.highs._scaling import magnitudes
 #: and refused when it is still this many times that.
 _LOOSE = 1e3
 _TOO_LARGE = 1e10
+
+
+class Switches(NamedTuple):
+    """The switches of a region. While one is off, its elements are at most 0."""
+
+    columns: Ints
+    #: Whether each switch is on when its column is 1, or else when it is 0.
+    on_at_one: Bools
+    #: The number of each element's switch, or the number of switches if it has none.
+    of_element: Ints
+
+    def states(self, x: Floats) -> Floats:
+        """Return how far each switch is on, from 0 to 1."""
+        return np.where(self.on_at_one, x[self.columns], 1 - x[self.columns]).clip(0, 1)
+
+
+def find_switches(problem: Problem) -> dict[int, Switches]:
+    """Return the switches of the submodular regions that have any, by the region's number.
+
+    A binary column is a switch in a row that, at one of its values, has no room left for the other
+    columns to leave their bounds.
+    """
+    lower, upper, _ = _reach(problem)
+    rows = vstack([problem.matrix, -problem.matrix], format="coo")
+    limits = np.append(problem.row_upper, -problem.row_lower)
+    row, column, slope = rows.row, rows.col, rows.data
+    ends = np.where(slope > 0, lower[column], upper[column])
+    with np.errstate(invalid="ignore"):
+        room = limits - np.bincount(row, slope * ends, len(limits))
+    candidate = problem.integer & (problem.lower == 0) & (problem.upper == 1)
+    for region in problem.regions:
+        candidate[region.matrix.indices] = False
+    closing = np.flatnonzero(candidate[column] & (room[row] <= np.abs(slope)))
+    # A switch is coded as twice its column, plus 1 if it is on at 1.
+    closer = np.full(len(limits), -1)
+    closer[row[closing]] = 2 * column[closing] + (slope[closing] < 0)
+    found = {}
+    for k, region in enumerate(problem.regions):
+        matrix, codes = region.matrix, np.full(len(region), -1)
+        single = np.flatnonzero(np.diff(matrix.indptr) == 1)
+        element = np.full(len(problem.cost), -1)
+        element[matrix.indices[matrix.indptr[single]]] = single
+        held = np.flatnonzero((closer[row] >= 0) & (element[column] >= 0))
+        i = element[column[held]]
+        off = matrix.data[matrix.indptr[i]] * ends[held] + region.offset[i] <= 0
+        codes[i[off]] = closer[row[held[off]]]
+        if len(distinct := np.unique(codes[codes >= 0])) and not region.function.supermodular:
+            numbers = np.where(codes < 0, len(distinct), np.searchsorted(distinct, codes))
+            found[k] = Switches(distinct // 2, distinct % 2 == 1, numbers)
+    return found
 
 
 def tighten_switches(problem: Problem) -> Reduction:

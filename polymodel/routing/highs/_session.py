@@ -22,6 +22,17 @@ _DEFAULTS = {
     "mip_feasibility_tolerance": TOLERANCE,
     "small_matrix_value": 1e-12,
 }
+#: Leaves out the searches for good points, which HiGHS would repeat in each of a series of MILPs.
+LEAN = dict.fromkeys(
+    [
+        "mip_allow_restart",
+        "mip_heuristic_run_feasibility_jump",
+        "mip_heuristic_run_rens",
+        "mip_heuristic_run_rins",
+        "mip_heuristic_run_root_reduced_cost",
+    ],
+    False,
+)
 _PARTIAL = "HiGHS may see only a part of the objective. Write the limit as a constraint."
 _RESCALED = "HiGHS sees the data rescaled. Change the numbers in the model."
 #: Options under which HiGHS would answer another question than the one that we ask, and why.

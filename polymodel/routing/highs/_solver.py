@@ -143,11 +143,6 @@ class Solver:
         self._brief = True
         return self._read()
 
-    def saved_points(self) -> list[Floats]:
-        """Return the points that a MILP's search went through, if HiGHS was told to save them."""
-        found = [] if self.abandoned else self._highs.getSavedMipSolutions()
-        return [np.array(point.col_value) for point in found]
-
     def _set(self, name: str, value: Any) -> None:
         highs = self._highs
         if not (isinstance(name, str) and highs.getOptionType(name)[0] == _OK):

@@ -1,7 +1,10 @@
 """The routes through HiGHS: generic, explicit, compact and generation, in any mix."""
 
+import time
 from collections.abc import Sequence
 
+from polymodel._run import current_run
+from polymodel.errors import TimeLimitError
 from polymodel.routing._problem import Problem, Reduction, Result, Route
 from polymodel.routing.analysis._expand import Form
 from polymodel.routing.analysis._reformulate import reformulate
@@ -9,8 +12,10 @@ from polymodel.routing.analysis._switches import tighten_switches
 from polymodel.routing.analysis._terms import split_kinks
 from polymodel.routing.highs._linear import solve_linear
 from polymodel.routing.highs._session import Highs
+from polymodel.routing.highs._solver import GRACE
 from polymodel.routing.routes.convex._solve import by_convex
 from polymodel.routing.routes.generation._generate import generate
+from polymodel.routing.routes.generation._guesses import greedy_bound
 
 #: With this many flow variables, the interior point method measured faster than the simplex.
 _INTERIOR_POINT_FROM = 2000
@@ -33,3 +38,17 @@ def by_highs(problem: Problem, highs: Highs, routes: Sequence[Route] = ()) -> Re
     if flows >= _INTERIOR_POINT_FROM and not (reduced.regions or problem.integer.any()):
         highs = highs.preferring(solver="ipm")
     return invert((generate if reduced.regions else solve_linear)(reduced, highs))
+
+
+def last_bound(problem: Problem) -> float | None:
+    """Return a bound for a solve that was stopped without one, if a moment more will give it."""
+    if problem.terms:
+        return None
+    run = current_run()
+    deadline, run.deadline = run.deadline, time.monotonic() + GRACE
+    try:
+        return greedy_bound(problem)
+    except TimeLimitError:
+        return None
+    finally:
+        run.deadline = deadline

@@ -7,14 +7,18 @@ from scipy.optimize import linprog
 
 import polymodel as pm
 from polymodel.routing import solve
-from polymodel.routing.routes.generation import _generate as _generation
+from polymodel.routing.routes.generation import _generate, _integers
 from tests.routing.models import INF, assert_right, coverage, model, random_model, reference, region
 
 
 @pytest.fixture(params=["columns", "cuts"])
 def method(request, monkeypatch):
-    monkeypatch.setattr(_generation, "_prefers_columns", lambda _: request.param == "columns")
-    monkeypatch.setattr(_generation, "_SMALL", 0)
+    def stall(*_):
+        raise pm.PrecisionError("Columns that stall leave the problem to cuts.")
+
+    monkeypatch.setattr(_integers, "_prefers_columns", lambda _: request.param == "columns")
+    if request.param == "cuts":
+        monkeypatch.setattr(_generate, "generate_columns", stall)
 
 
 @pytest.mark.parametrize("seed", range(100, 125))

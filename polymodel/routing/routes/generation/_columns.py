@@ -9,11 +9,12 @@ from polymodel._arrays import stable_order
 from polymodel._precision import AGREEMENT
 from polymodel._types import Bools, Floats, Ints
 from polymodel.errors import InfeasibleError, TimeLimitError
-from polymodel.routing._problem import STOPPED, Problem, Region, Result, Status
+from polymodel.routing._problem import STOPPED, Problem, Result, Status
 from polymodel.routing.analysis._bounds import conflict
 from polymodel.routing.analysis._links import entangled, link
 from polymodel.routing.highs._linear import holds, stalled
 from polymodel.routing.highs._session import Highs
+from polymodel.routing.routes.generation._guesses import even_prices
 from polymodel.routing.routes.generation._master import Master, Point
 from polymodel.routing.routes.generation._pricing import Block, binding
 from polymodel.routing.routes.generation._progress import Progress
@@ -34,7 +35,10 @@ def generate_columns(problem: Problem, highs: Highs) -> tuple[Result, list[Ints]
     linked, invert = link(minimization, marks)
     if any(mark.any() for mark in marks) and (fault := conflict(linked)):
         return Result("infeasible", message=fault), []
-    shares = _shares(minimization)
+    shares = [
+        share if region.base else np.where(region.function._sign * share < 0, share, 0.0)
+        for region, share in zip(problem.regions, even_prices(minimization), strict=True)
+    ]
     blocks = [
         Block(region, linked, stable_order(region.function._sign * share))
         for region, share in zip(linked.regions, shares, strict=True)
@@ -78,19 +82,6 @@ def _to_link(problem: Problem) -> list[Bools]:
             if np.count_nonzero(bound & ~mark) <= _BOUNDS_PER_ROW * rows:
                 mark |= bound
     return marks
-
-
-def _shares(problem: Problem) -> list[Floats]:
-    """Return a guess at each element's price: an even share of the cost of its variables."""
-    used = np.concatenate([region.matrix.indices for region in problem.regions])
-    share = problem.cost / np.maximum(np.bincount(used, minlength=len(problem.cost)), 1)
-
-    def of(region: Region) -> Floats:
-        squares = np.asarray(region.matrix.power(2).sum(axis=1))
-        worth = region.matrix @ share / np.where(squares > 0, squares, 1.0)
-        return worth if region.base else np.where(region.function._sign * worth < 0, worth, 0.0)
-
-    return [of(region) for region in problem.regions]
 
 
 def _first_points(problem: Problem, blocks: list[Block], prices: Floats) -> list[Point]:

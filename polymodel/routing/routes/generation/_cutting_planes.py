@@ -5,11 +5,12 @@ of broken sets, which is worth far more than the single worst one.
 """
 
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 from scipy.sparse import block_diag, csr_array, vstack
 
-from polymodel._precision import AGREEMENT, CALCULATION, PROMISED
+from polymodel._precision import AGREEMENT, CALCULATION, PROMISED, whole
 from polymodel._types import Bools, Floats, Ints
 from polymodel.algorithms._minimize import most_violated
 from polymodel.algorithms._project import project
@@ -19,6 +20,7 @@ from polymodel.routing.analysis._bounds import SideBounds, side_rows
 from polymodel.routing.highs._growing import FOR_ROWS, Growing
 from polymodel.routing.highs._linear import unbounded_if_feasible, without_objective
 from polymodel.routing.highs._session import Highs
+from polymodel.routing.routes.generation._circuits import broken_flats
 from polymodel.routing.routes.generation._progress import Progress
 
 #: A set is broken, and worth a cut beside others, when it is over by this share of its values.
@@ -70,6 +72,8 @@ class CutPool:
         for k, region in enumerate(self.regions):
             with naming(region.name):
                 y = region.values(x)
+                if self._cut_flats(k, y):
+                    continue
                 if toward is None or not self._cut_family(k, y, region.values(toward)):
                     members, excess = most_violated(region.function, y)
                     broken = excess > _BROKEN * np.abs(y[members]).sum()
@@ -111,6 +115,14 @@ class CutPool:
         if region.base and sets:
             self.lower[-1] = self.upper[-1] = limits[-1]
 
+    def _cut_flats(self, k: int, y: Floats) -> bool:
+        """Add the cuts that are quick to find, if `y` is whole and f has no faster minimiser."""
+        f = self.regions[k].function
+        if f._structure is not None or not whole(y).all():
+            return False
+        sets = list({s.tobytes(): s for s in islice(broken_flats(f, y), _PER_FAMILY)}.values())
+        return self._add(k, sets, [f._value(members) for members in sets])
+
     def _cut_family(self, k: int, y: Floats, target: Floats) -> bool:
         """Add some of the nested sets of `target` that `y` breaks, spread along the family."""
         f = self.regions[k].function
@@ -133,8 +145,8 @@ class CutPool:
         self.made += len(sets)
         members, starts = self.firsts[k] + np.concatenate(sets), np.cumsum([0, *map(len, sets)])
         rows = csr_array((np.ones(len(members)), members, starts))
-        whole = np.array([self.whole[k][members].all() for members in sets])
-        lower, upper = sides(region, np.array(limits)[new], whole)
+        counted = np.array([self.whole[k][members].all() for members in sets])
+        lower, upper = sides(region, np.array(limits)[new], counted)
         self.rows = vstack([self.rows, widened(rows, len(self.offset))], format="csr")
         self.lower, self.upper = np.append(self.lower, lower), np.append(self.upper, upper)
         return True
@@ -179,11 +191,11 @@ def prefix_values(region: Region, order: Ints) -> Floats:
     return np.where(np.isfinite(values), values, region.function._sign * np.inf)
 
 
-def sides(region: Region, limits: Floats, whole: Bools) -> tuple[Floats, Floats]:
-    """Return the bounds on sums with the given limits. A `whole` sum cannot use a fraction."""
+def sides(region: Region, limits: Floats, counted: Bools) -> tuple[Floats, Floats]:
+    """Return the bounds on sums with the given limits. A `counted` sum cannot use a fraction."""
     sign = region.function._sign
     rounded = sign * np.floor(sign * limits + PROMISED * np.maximum(np.abs(limits), 1.0))
-    limits = np.where(whole & (sign * rounded < sign * limits), rounded, limits)
+    limits = np.where(counted & (sign * rounded < sign * limits), rounded, limits)
     free = np.full(len(limits), np.inf)
     return (limits, free) if region.function.supermodular else (-free, limits)
 

@@ -33,9 +33,9 @@ class Block(Subproblem):
 
     def __init__(self, region: Region, problem: Problem, ranked: Ints) -> None:
         super().__init__(region, problem)
-        self.ranked = ranked
         self._sign = region.function._sign
         self._floor, self._ceiling = _mirrored(region, self.bounds)
+        self.ranked = ranked[stable_order(1.0 * (self._floor[ranked] <= 0))]  # Floors need room.
         self._movable, self._bottomless = self._floor < self._ceiling, np.isinf(self._floor)
         loose = self._bottomless[self.elements] & (not region.base)
         falling = self._sign * self.slopes > 0
