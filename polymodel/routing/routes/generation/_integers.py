@@ -177,7 +177,7 @@ class Search:
     def _solve_continuous(
         self, problem: Problem, integers: Floats | None = None
     ) -> tuple[Result, list[Ints]]:
-        """Solve with the `integers` fixed, or free to be fractions. Also return a proof's orders."""
+        """Solve with the `integers` fixed, or as fractions. Also return the proof's orders."""
         highs = self.highs.quiet()
         if integers is not None:
             lower, upper = np.where(problem.integer, integers, [problem.lower, problem.upper])
@@ -187,7 +187,9 @@ class Search:
             if rest is None:
                 return Result("infeasible"), []
             with suppress(PrecisionError):
-                result, orders = generate_columns(rest, highs if integers is not None else self.highs)
+                result, orders = generate_columns(
+                    rest, highs if integers is not None else self.highs
+                )
                 self.columns += result.columns
                 return result, orders
         cuts, first = self.relaxation.cuts, self.bound == -np.inf

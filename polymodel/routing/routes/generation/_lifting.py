@@ -68,7 +68,7 @@ class Lifting:
         steps = -np.diff(self._prices, append=0.0)
         gains = weights * np.cumsum((steps * slopes)[::-1])[::-1]
         gains += self._prices * form.linear[self._order]
-        by_switch = np.bincount(self._switch, gains, count + 1)
+        by_switch = np.bincount(self._switch, gains, count + 1).astype(float)
         constant = steps @ (left - slopes * low + bulge) + by_switch[count]
         return [self._cut(float(constant), by_switch[:count])]
 
@@ -92,7 +92,9 @@ class Lifting:
             current_run().tick()
             left = np.append(on, True)[self._switch]
             with naming(self._region.name), np.errstate(invalid="ignore"):
-                gains = self._region.function._gains(self._order[left]) if left.any() else []
+                gains = (
+                    self._region.function._gains(self._order[left]) if left.any() else np.zeros(0)
+                )
                 self._worths[key] = float(self._prices[left] @ gains)
         return self._worths[key]
 

@@ -35,7 +35,8 @@ class Block(Subproblem):
         super().__init__(region, problem)
         self._sign = region.function._sign
         self._floor, self._ceiling = _mirrored(region, self.bounds)
-        self.ranked = ranked[stable_order(1.0 * (self._floor[ranked] <= 0))]  # Floors need room.
+        # An element with a floor needs the room that the first in an order have.
+        self.ranked = ranked[stable_order(-np.sign(self._floor.clip(0))[ranked])]
         self._movable, self._bottomless = self._floor < self._ceiling, np.isinf(self._floor)
         loose = self._bottomless[self.elements] & (not region.base)
         falling = self._sign * self.slopes > 0

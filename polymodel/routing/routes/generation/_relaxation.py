@@ -70,7 +70,8 @@ class Relaxation:
                 cut
                 for lifting in latest
                 for cut in lifting.tangent(x)
-                if cut.entries @ x - cut.limit > max(share, PROMISED) * np.abs(cut.entries * x).sum()
+                if cut.entries @ x - cut.limit
+                > max(share, PROMISED) * np.abs(cut.entries * x).sum()
             ]
         )
 
