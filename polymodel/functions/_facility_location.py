@@ -12,6 +12,9 @@ from polymodel.functions._base import SetFunction
 from polymodel.functions._graphs import read_sparse
 from polymodel.functions._network import Network
 
+#: The entries from which a column gains by shortcuts.
+_LONG = 32
+
 
 class FacilityLocation(SetFunction):
     """The sum, over the columns of a matrix, of the largest entry among a set of rows.
@@ -49,10 +52,21 @@ class FacilityLocation(SetFunction):
 
     @cached_property
     def _structure(self) -> Network:
-        """Each entry is an inner node, pulled in by its row and by the entry above it."""
+        """Each entry is an inner node, pulled in by its row and by the entry above it.
+
+        A long column also has arcs that skip 4, 16, 64... entries. They change no cut, but they
+        keep paths short, and with them the time of a flow about linear in the number of rows.
+        """
         size = len(self._ground)
         entry = size + np.arange(len(self._row))
-        above = entry[self._followed]
-        tail, head = np.append(self._row, above), np.append(entry, above + 1)
+        length = np.bincount(self._column)[self._column]
+        below = np.searchsorted(self._column, self._column, side="right") + size - 1 - entry
+        tails, heads, skip = [self._row], [entry], 1
+        while len(start := np.flatnonzero((below >= skip) & (below % skip == 0))):
+            start = entry[start if skip == 1 else start[length[start] >= _LONG]]
+            tails.append(start)
+            heads.append(start + skip)
+            skip *= 4
+        tail, head = np.concatenate(tails), np.concatenate(heads)
         to_sink = np.append(np.zeros(size), self._lead)
         return Network.of(size, tail, head, np.full(len(tail), math.inf), to_sink)

@@ -22,7 +22,7 @@ from polymodel.kernels._primitives import as_float, on_grid
 from polymodel.kernels._terms import Terms, sharpened
 
 #: How many passes over the graph the opening searches may cost.
-_OPENING_PASSES = 12
+_OPENING_PASSES = 8
 
 
 class _Pieces(NamedTuple):
@@ -97,11 +97,14 @@ def _divided(
         ahead = np.where((met > 0) & (step >= 0), unmet * tried / met, math.inf)
     ahead = np.minimum(ahead, 2.0 * (latest - step))
     guess = step + (ahead - np.sqrt(ahead)).astype(int)
-    giant = ~inside & (8 * np.diff(flow.bounds) > sizes[parent])
+    share = np.diff(flow.bounds) / sizes[parent]
+    aim = np.where(~inside & (share > 1 / 8), guess[parent], latest[parent])
+    # A giant inside the cut has no such rate to go by. An early step will give it one.
+    aim = np.where(inside & (share > 7 / 8), (earliest + tried // 8)[parent], aim)
     return _Pieces(
         np.where(inside, earliest[parent], step[parent] + 1),
         np.where(inside, step[parent], latest[parent]),
-        np.where(giant, guess[parent], latest[parent]),
+        aim,
         np.where(inside, met[parent], unmet[parent]),
     )
 

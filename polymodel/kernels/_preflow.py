@@ -29,6 +29,9 @@ from polymodel.kernels._push_relabel import route
 
 #: From this many nodes and arcs the kernel runs in threads, which a time limit or Ctrl-C can stop.
 THREADS_FROM = 150_000
+#: Arcs to a node, between those of a ladder and a grid. On a graph that has more, a sweep helps
+#: the first flow, but unsettles one that is nearly right.
+_THIN = 3.5
 
 
 class Preflow:
@@ -115,6 +118,13 @@ class Preflow:
                 raise
         return [job.result() for job in jobs]
 
+    def call_by_piece(self, function: Callable[..., Any], *arguments: Any) -> None:
+        """Run a kernel that ends in a range of pieces, which are shared out on a large graph."""
+        stops = np.array([0, self.count])
+        if self.count > 1 and self._size >= THREADS_FROM // 30:
+            stops = np.unique(np.searchsorted(self.bounds, np.linspace(0, self.bounds[-1], 9)))
+        self.call_long(function, *arguments, stops=stops)
+
     def reprice(self, price: Floats) -> None:
         """Set the prices, which are given by name."""
         self.call(_reprice, self.graph, np.ascontiguousarray(price, dtype=float), len(self.names))
@@ -122,10 +132,8 @@ class Preflow:
     def cut(self, wanted: Bools | None = None) -> None:
         """Find the smallest minimiser in all pieces, or in those that are `wanted`."""
         wanted = np.ones(self.count, dtype=bool) if wanted is None else wanted
-        stops = np.array([0, self.count])
-        if self.count > 1 and self._size >= THREADS_FROM // 30:
-            stops = np.unique(np.searchsorted(self.bounds, np.linspace(0, self.bounds[-1], 17)))
-        self.call_long(route, self.graph, self.work, self.bounds, wanted, stops=stops)
+        thin = math.inf if self._spare is None else _THIN
+        self.call_by_piece(route, self.graph, self.work, self.bounds, wanted, thin)
 
     def divide(self, inside: Bools, outside: Bools) -> tuple[Ints, Bools]:
         """Make pieces of the connected parts of the sides that are marked, and drop the rest.

@@ -19,19 +19,24 @@ from polymodel.kernels._graph import IMMOVABLE, STRANDED, Graph, Work, push
 from polymodel.kernels._primitives import on_grid, prefetch
 
 #: The rounds before the first turn. Most graphs are all but done by then.
-_FIRST_TURN = 3
+_FIRST_TURN = 4
 #: Values of `Work.state`: ahead of the wave without excess, ahead with some, and behind it.
 _IDLE, _ACTIVE, _PASSED = 0, 1, 2
 
 
 @kernel
-def route(graph: Graph, work: Work, bounds: Any, wanted: Any, start: int, stop: int) -> None:
-    """Find a maximum flow in those of the pieces ``start..stop-1`` that are `wanted`."""
+def route(
+    graph: Graph, work: Work, bounds: Any, wanted: Any, thin: float, start: int, stop: int
+) -> None:
+    """Find a maximum flow in those of the pieces ``start..stop-1`` that are `wanted`.
+
+    A piece with at most `thin` arcs to a node is swept first.
+    """
     for piece in range(start, stop):
         if not wanted[piece]:
             continue
         lo, hi = bounds[piece], bounds[piece + 1]
-        if 4 * (graph.first[hi] - graph.first[lo]) <= 9 * (hi - lo):  # a tree, or nearly
+        if graph.first[hi] - graph.first[lo] <= thin * (hi - lo):
             sweep(graph, lo, hi)
         rounds, turn, mirrored = 0, _FIRST_TURN, False
         while not work.halt[0]:
@@ -134,8 +139,9 @@ def _discharge(graph: Graph, work: Work, lo: int, hi: int, reached: int) -> None
                 gap = level
             lowest = STRANDED
             for other in range(first[v], stop):
-                if residual[other] > 0 and height[head[other]] < lowest:
-                    lowest, arc = height[head[other]], other
+                there = height[head[other]]
+                better = (residual[other] > 0) & (there < lowest)
+                lowest, arc = (there if better else lowest), (other if better else arc)
             budget -= 4 + stop - first[v]
             level = lowest + 1 if lowest + 1 < gap else STRANDED
             if level < gap:

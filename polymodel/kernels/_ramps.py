@@ -67,7 +67,8 @@ def _recurse(flow: Preflow, lines: Lines) -> tuple[Ints, Floats]:
     numbered, settled = 0, []
     while flow.count:
         level, sizes = np.empty(flow.count), np.diff(flow.bounds)
-        flow.call(_aim, flow.graph, flow.bounds, flow.margin, lines, level, last_piece, numbered)
+        where = flow.graph, flow.bounds, flow.margin
+        flow.call_by_piece(_aim, *where, lines, level, last_piece, numbered)
         flow.cut()
         entered = np.add.reduceat(flow.inside, flow.bounds[:-1], dtype=np.int32)
         split, never = (entered > 0) & (entered < sizes), loose & (entered == 0) & (level > high)
@@ -90,10 +91,18 @@ def _recurse(flow: Preflow, lines: Lines) -> tuple[Ints, Floats]:
 
 @kernel
 def _aim(
-    graph: Graph, bounds: Any, margin: Any, lines: Lines, levels: Any, number: Any, numbered: int
+    graph: Graph,
+    bounds: Any,
+    margin: Any,
+    lines: Lines,
+    levels: Any,
+    number: Any,
+    numbered: int,
+    first: int,
+    end: int,
 ) -> None:
     """Find the level that uses up each piece's value, and set its prices for that or for `stop`."""
-    for piece in range(len(bounds) - 1):
+    for piece in range(first, end):
         lo, hi = bounds[piece], bounds[piece + 1]
         total, charged = on_grid(graph.excess, 0.0, graph.scale), 0.0
         for v in range(lo, hi):

@@ -77,8 +77,8 @@ class CutChain(Chain):
         """Return the chain of groups of nodes. One without elements goes with the next."""
         used = np.zeros(count, dtype=bool)
         used[group[: len(self.piece)]] = True
-        level = (np.cumsum(used) - used)[group]
-        chain = self.arranged(level[: len(self.piece)])
+        level = (np.cumsum(used, dtype=np.int32) - used)[group]
+        chain = self.arranged(level[: len(self.piece)].astype(np.intp))
         chain._level = level
         return chain
 

@@ -7,6 +7,7 @@ import argparse
 import importlib
 import pkgutil
 
+import polymodel as pm
 from tests import benchmarks
 from tests.benchmarks import workloads
 
@@ -26,7 +27,11 @@ if unknown := [name for name in names if name not in known]:
 
 for make in (workloads.coverage, workloads.concave, workloads.SHAPES["fractional data"]):
     warm_up = make(5000)
-    warm_up.solve(warm_up.build())
+    solution = warm_up.solve(warm_up.build())
+    pm.fair_share(warm_up.build())
+    pm.minimize_submodular(warm_up.build() - pm.Modular(solution.x))
+    if make is not workloads.concave:
+        solution.flows()
 
 for module, listed in modules.items():
     if chosen := [one for one in listed if module in names or one.__name__ in names]:

@@ -6,32 +6,41 @@ from importlib import resources
 
 import networkx as nx
 import numpy as np
+from scipy.optimize import isotonic_regression
 
 import polymodel as pm
 from polymodel.queueing import MG1
 from tests.benchmarks import peers, workloads
 from tests.benchmarks.measure import Row, faster, median, peak_bytes, show, solve, timed, within
 
-HIGHS_SECONDS = 150
+HIGHS_SECONDS = 30
 
 
 def highs(workload):
     """The faster of interior point and simplex. Simplex is stopped once it has lost."""
-    first = median(lambda: peers.compact_lp(workload, "ipm", HIGHS_SECONDS), most=3)
+    first = peers.compact_lp(workload, "ipm", HIGHS_SECONDS)
     second = peers.compact_lp(workload, "simplex", first[1])
     return first if second[0] is None else second
 
 
-def network(work, workload, flows=True):
+def network(work, workload):
     solution, seconds = solve(workload)
     solution.verify()
-    ours = solution.objective, seconds
-    yield faster(work, ours, "HiGHS", highs(workload))
-    if flows:
-        flow = median(lambda: peers.min_cost_flow(workload), most=3)
-        yield faster(work, ours, "OR-Tools", flow)
-        floor = median(lambda: peers.one_max_flow(workload))[1]
-        yield within(work, seconds, "one maximum flow", floor)
+    ours, flows = (
+        (solution.objective, seconds),
+        median(lambda: timed(solution.flows, matrix=True))[1],
+    )
+    with_flows = solution.objective, seconds + flows
+    lemon = median(lambda: peers.network_simplex(workload))
+    yield faster(work, ours, "LEMON", lemon)
+    yield faster(f"{work}, with flows", with_flows, "LEMON", lemon)
+    yield faster(f"{work}, with flows", with_flows, "OR-Tools", peers.min_cost_flow(workload))
+    yield faster(f"{work}, with flows", with_flows, "HiGHS", highs(workload))
+    yield within(work, seconds, "one maximum flow", median(lambda: peers.one_max_flow(workload))[1])
+    yield within(f"{work}, `flows()`", flows, "our `maximize`", seconds)
+    shares, fair = median(lambda: timed(pm.fair_share, workload.build()))
+    shares.verify()
+    yield within(f"{work}, `fair_share`", fair, "our `maximize`", seconds)
 
 
 def coverage():
@@ -42,8 +51,38 @@ def grid():
     return network("grid, n = 100,000", workloads.grid(10**5))
 
 
+def image():
+    *edges, term = workloads.image(512)
+
+    def trial():
+        f = workloads.undirected(len(term), *edges) + pm.Modular(term)
+        found, seconds = timed(pm.minimize_submodular, f)
+        return found.value, seconds
+
+    peer = median(lambda: peers.segmentation(*edges, term))
+    yield faster("image, 512 × 512, one minimum cut", median(trial), "PyMaxflow", peer)
+
+
+def chain():
+    n = 10**6
+    y, edges = workloads.wave(n), (np.arange(n - 1), np.arange(1, n), np.full(n - 1, 5.0))
+    point, seconds = median(
+        lambda: timed(pm.project, workloads.undirected(n, *edges), y, None, base=True)
+    )
+    # The conditions of total variation: each flow is within its capacity, and full at each jump.
+    flow, jump = np.cumsum(point.x)[:-1], np.diff(y - point.x)
+    assert np.abs(flow).max() < 5 + 1e-6
+    assert np.allclose(flow[np.abs(jump) > 1e-9], -5 * np.sign(jump[np.abs(jump) > 1e-9]))
+    floor = median(lambda: timed(isotonic_regression, y))[1]
+    yield within("chain, n = 1,000,000", seconds, "one isotonic regression", floor)
+
+
 def facility():
-    return network("facility location, 500 × 500", workloads.facility(500), flows=False)
+    workload = workloads.facility(500, 500)
+    solution, seconds = solve(workload)
+    solution.verify()
+    peer = peers.compact_lp(workload, "ipm", HIGHS_SECONDS)
+    yield faster("facility location, 500 × 500", (solution.objective, seconds), "HiGHS", peer)
 
 
 def concave():
@@ -103,4 +142,4 @@ def building():
         yield within(f"building `{family.__name__}`, 500,000 edges", seconds, "`G.copy()`", copying)
 
 
-BENCHMARKS = [coverage, grid, concave, facility, oracle, queue, building]
+BENCHMARKS = [coverage, grid, image, chain, concave, facility, oracle, queue, building]

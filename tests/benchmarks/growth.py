@@ -4,10 +4,14 @@ import os
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
+import numpy as np
+
+import polymodel as pm
 from tests.benchmarks import peers, workloads
-from tests.benchmarks.measure import Row, median, peak_bytes, show, solve
+from tests.benchmarks.measure import Row, median, peak_bytes, show, solve, timed
 
 PLOT = Path(__file__).parents[2] / "docs/images/scaling.png"
 SIZES = [10**4, 10**5, 10**6]
@@ -62,6 +66,21 @@ def shapes():
         yield Row(f"{name}, 100,000", show(large), "", result)
 
 
+def thin():
+    for name, edges in workloads.THIN.items():
+
+        def trial(n, edges=edges):
+            u, v = edges(n)
+            # Wide edges, so that the flows are long.
+            f = workloads.undirected(n, u, v, np.full(len(u), n / 200))
+            return timed(pm.project, f, workloads.wave(n), None, base=True)
+
+        (_, small), (point, large) = (median(partial(trial, n)) for n in SIZES[:2])
+        point.verify()
+        result = f"{large / small:.0f}× the time at 10,000"
+        yield Row(f"projection, {name}, 100,000", show(large), "", result)
+
+
 def _fresh_python(code, **environment):
     command = [sys.executable, "-c", code]
     return float(subprocess.check_output(command, env=os.environ | environment))
@@ -83,16 +102,17 @@ def startup():
     code = (
         "import time; start = time.perf_counter()\n"
         "from tests.benchmarks.workloads import coverage\n"
-        "w = coverage({}); w.solve(w.build()); print(time.perf_counter() - start)"
+        "w = coverage({}); w.lower *= {}; w.solve(w.build()); print(time.perf_counter() - start)"
     )
     with tempfile.TemporaryDirectory() as cache:
-        for work, n in (
-            ("n = 100, fresh install", 100),
-            ("n = 10,000, fresh install, with compiling", 10**4),
-            ("n = 10,000, kernels cached", 10**4),
+        for work, n, share in (
+            ("n = 100, fresh install", 100, 1),
+            ("n = 10,000, fresh install, with compiling", 10**4, 1),
+            ("n = 10,000, first with fractions, with compiling", 10**4, 0.999),
+            ("n = 10,000, kernels cached", 10**4, 1),
         ):
-            seconds = _fresh_python(code.format(n), NUMBA_CACHE_DIR=cache)
+            seconds = _fresh_python(code.format(n, share), NUMBA_CACHE_DIR=cache)
             yield Row(f"import and first solve, {work}", show(seconds), "", "")
 
 
-BENCHMARKS = [scaling, shapes, memory, startup]
+BENCHMARKS = [scaling, shapes, thin, memory, startup]

@@ -22,7 +22,7 @@ def timed(call, *arguments, **named):
     return result, time.perf_counter() - start
 
 
-def median(trial, most=7, budget=20):
+def median(trial, most=7, budget=3):
     """Repeat a trial that returns (result, seconds), until `budget` seconds are spent."""
     times = []
     while len(times) < most and sum(times) < budget:

@@ -71,6 +71,45 @@ def _min_cost_flow(w):
     return w.cost @ w.lower - flow.optimal_cost(), time.perf_counter() - start
 
 
+def network_simplex(w):
+    """LEMON. Each source arc gets the least capacity that is valid: what its element can send."""
+    from pylmcf.graph import Graph
+
+    n, sink, source = len(w.cost), w.nodes, w.nodes + 1
+    most = w.capacity[w.head == sink].sum()
+    spare = np.bincount(w.tail, w.capacity)[:n] - w.lower
+    tail = np.append(w.tail, np.full(n + 1, source))
+    head = np.concatenate([w.head, np.arange(n), [sink]])
+    capacity = np.concatenate([w.capacity, spare, [most]])
+    # It takes no negative cost, so each unit pays what it falls short of the dearest element.
+    top, total = w.cost.max(), most - w.lower.sum()
+    cost = np.concatenate([np.zeros(len(w.tail)), top - w.cost, [top]])
+    order = np.lexsort((head, tail))
+    graph = Graph(source + 1, tail[order].astype(np.int32), head[order].astype(np.int32))
+    supply = np.concatenate([w.lower, np.zeros(sink - n), [-most, total]])
+    graph.set_node_supply(supply.astype(np.int64))
+    graph.set_edge_capacities(capacity[order].astype(np.int64))
+    graph.set_edge_costs(cost[order].astype(np.int64))
+    start = time.perf_counter()
+    graph.solve()
+    seconds = time.perf_counter() - start
+    return w.cost @ w.lower + top * total - graph.total_cost(), seconds
+
+
+def segmentation(u, v, capacity, term):
+    """PyMaxflow on undirected edges and a modular term, with the laying out of its graph."""
+    import maxflow
+
+    start = time.perf_counter()
+    graph = maxflow.GraphFloat(len(term), len(u))
+    nodes = graph.add_nodes(len(term))
+    graph.add_edges(u, v, capacity, capacity)
+    graph.add_grid_tedges(nodes, np.maximum(-term, 0), np.maximum(term, 0))
+    value = graph.maxflow() + np.minimum(term, 0).sum()
+    graph.get_grid_segments(nodes)
+    return value, time.perf_counter() - start
+
+
 def one_max_flow(w):
     """PyMaxflow on the first cut of a bisection: the dearer half unlimited, the rest at floors."""
     import maxflow

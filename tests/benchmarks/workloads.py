@@ -66,10 +66,50 @@ def cut(n, u, v, share=0.8):
     )
 
 
+def _grid_edges(side):
+    node = np.arange(side * side).reshape(side, side)
+    return np.append(node[:-1], node[:, :-1]), np.append(node[1:], node[:, 1:])
+
+
 def grid(n):
     side = round(n**0.5)
-    node = np.arange(side * side).reshape(side, side)
-    return cut(side * side, np.append(node[:-1], node[:, :-1]), np.append(node[1:], node[:, 1:]))
+    return cut(side * side, *_grid_edges(side))
+
+
+def undirected(n, u, v, capacity):
+    """The cut function of edges u-v, from a sparse matrix."""
+    ends = np.append(u, v), np.append(v, u)
+    return pm.GraphCut(coo_array((np.append(capacity, capacity), ends), (n, n)).tocsr())
+
+
+def image(side):
+    """A disc and a bar in noise, as unit edges between pixels and a term for each pixel."""
+    i, j = np.mgrid[:side, :side] / side
+    disc = (i - 0.35) ** 2 + (j - 0.4) ** 2 < 0.05
+    bar = (abs(i - 0.75) < 0.12) & (abs(j - 0.65) < 0.25)
+    term = np.where(disc | bar, -1, 1) + np.random.default_rng(side).normal(0, 1.5, i.shape)
+    u, v = _grid_edges(side)
+    return u, v, np.ones(len(u)), term.ravel()
+
+
+def wave(n):
+    """Three periods of a sine, in noise."""
+    return np.sin(20 * np.arange(n) / n) + np.random.default_rng(n).normal(0, 0.5, n)
+
+
+def _hung_on_hubs(n, chains=10):
+    hubs = n // (chains + 1)
+    link = np.arange(hubs, n)
+    return np.append(link % hubs, link[:-1]), np.append(link, link[1:])
+
+
+#: The edges of long, thin graphs on n nodes.
+THIN = {
+    "tree": lambda n: (np.arange(1, n), np.maximum(np.arange(1, n) - 1 - np.arange(1, n) % 7, 0)),
+    "ring": lambda n: (np.arange(n), np.roll(np.arange(n), 1)),
+    "ladder": lambda n: (np.r_[2:n, 1:n:2], np.r_[: n - 2, : n - 1 : 2]),
+    "chains on hubs": _hung_on_hubs,
+}
 
 
 def concave(n, vertices=3):
@@ -82,16 +122,17 @@ def concave(n, vertices=3):
     return Workload(lambda: pm.ConcaveOfSum(weight, np.sqrt), cost, lower)
 
 
-def facility(n):
-    """n sites and n customers. Floors are 0.8 of the mean of three random greedy vertices."""
+def facility(n, customers):
+    """n sites. Floors are 0.8 of the mean of three random greedy vertices."""
     rng, cost = _start(n)
-    similarity = rng.random((n, n))
+    similarity = rng.random((n, customers))
     f = pm.FacilityLocation(similarity)
     lower = 0.8 * np.mean([f.vertex(rng.permutation(n)) for _ in range(3)], axis=0)
     # For each customer, the sites from the k-th best down can together send the k-th similarity.
-    site, sink = np.argsort(-similarity, axis=0), n + n * n
-    node = n + np.arange(n * n).reshape(n, n)
-    tail, head = np.append(site, node), np.append(node, np.vstack([np.full(n, sink), node[:-1]]))
+    site, sink = np.argsort(-similarity, axis=0), n + similarity.size
+    node = n + np.arange(similarity.size).reshape(similarity.shape)
+    above = np.vstack([np.full(customers, sink), node[:-1]])
+    tail, head = np.append(site, node), np.append(node, above)
     capacity = np.tile(np.take_along_axis(similarity, site, 0).ravel(), 2)
     arcs = tail, head, capacity
     return Workload(lambda: pm.FacilityLocation(similarity), cost, lower, None, sink, *arcs)
@@ -145,6 +186,7 @@ SHAPES = {
     "path, costs in order": lambda n: replace(_path(n), cost=np.arange(n) + 1.0),
     "pipe": _pipe,
     "pipe, costs in order": lambda n: replace(_pipe(n), cost=np.arange(n) + 1.0),
+    "facility location, 100 customers": lambda n: facility(n // 100, 100),
     "star": lambda n: cut(n, np.zeros(n - 1, dtype=int), np.arange(1, n)),
     "dense": _dense,
     "power law": _power_law,
