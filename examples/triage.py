@@ -1,4 +1,4 @@
-"""Meet an emergency department's waiting targets at the least cost, and confirm it by simulation.
+"""Meet an emergency department's service levels at the least cost, and confirm it by simulation.
 
 The data are illustrative. Times are in minutes. Needs the `simulate` extra, and `plot` for:
 
@@ -17,9 +17,17 @@ PATIENTS_PER_HOUR = {
     "standard": 3.0,
     "minor": 1.2,
 }
+MINUTES_PER_PATIENT = 20
 #: The harm of a minute's wait, relative to that of a minor case.
 COST = {"resuscitation": 100, "emergency": 20, "urgent": 6, "standard": 2, "minor": 1}
-MAX_WAIT = {"resuscitation": 5, "emergency": 10, "urgent": 15, "standard": 20, "minor": 30}
+#: For each class, a time and the share of patients to be seen within it.
+WITHIN = {
+    "resuscitation": (10, 0.9),
+    "emergency": (15, 0.9),
+    "urgent": (30, 0.85),
+    "standard": (60, 0.9),
+    "minor": (90, 0.9),
+}
 
 
 def main():
@@ -28,32 +36,36 @@ def main():
     picture = parser.parse_args().picture
 
     per_minute = {name: rate / 60 for name, rate in PATIENTS_PER_HOUR.items()}
-    department = MMc(per_minute, mean_service=20, servers=4)
-    plan = department.schedule(COST, MAX_WAIT)
-    print(f"Four doctors, busy {sum(department.load.values()):.0%} of the time.\n{plan}\n")
+    department = MMc.staffed(per_minute, MINUTES_PER_PATIENT, within=WITHIN)
+    busy = sum(department.load.values())
+    print(f"The targets take {department.servers} doctors, busy {busy:.0%} of the time.\n")
 
-    result = plan.simulate(seed=0, jobs=50_000)
-    print(f"{result}\n")
+    plan = department.schedule(COST, within=WITHIN)
+    result = plan.simulate(seed=0, jobs=30_000)
+    print(f"{plan}\n\n{result}\n")
 
-    print("Could standard and minor cases both be seen within 15 minutes?")
+    print("Could nine in ten standard cases be seen within half an hour?")
+    tighter = WITHIN | {"standard": (30, 0.9)}
     try:
-        department.schedule(COST, MAX_WAIT | {"standard": 15, "minor": 15})
+        department.schedule(COST, within=tighter)
     except InfeasibleError as error:
         print(error)
+    larger = MMc.staffed(per_minute, MINUTES_PER_PATIENT, within=tighter)
+    print(f"That takes {larger.servers} doctors.")
 
     if picture:
-        draw(plan, result, picture)
+        draw(plan, picture)
 
 
-def draw(plan, result, path):
+def draw(plan, path):
     import matplotlib.pyplot as plt
 
     from polymodel import plot
 
-    figure, (left, right) = plt.subplots(1, 2, figsize=(10, 3.3), layout="constrained")
-    plot.simulation(result, ax=left).set_xlabel("mean wait, in minutes")
+    figure, (left, right) = plt.subplots(1, 2, figsize=(10, 3.6), layout="constrained")
+    plot.within(plan, ax=left).set_xlabel("wait, in minutes")
     plot.tradeoff(plan, "minor", ax=right).set(
-        xlabel="target for minor cases, in minutes", ylabel="cost per minute"
+        xlabel="minutes within which 90% of minor cases are seen", ylabel="cost per minute"
     )
     figure.savefig(path, dpi=100)
 

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 
 import polymodel as pm
 from polymodel import plot
-from polymodel.queueing import MG1, LossSystem
+from polymodel.queueing import MG1, LossSystem, MMc
 from tests.queueing.reference import KINDS, Case, values
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
@@ -126,14 +126,74 @@ def test_the_tradeoff_is_the_lp_all_along_and_ends_where_it_has_no_solution(kind
     assert best(x[0] * (1.001 if case.loses else 0.999)) is None
 
 
+def test_points_and_convex_optima_show_who_is_at_a_bound():
+    f = pm.Coverage.from_sets({"a": "pqrs", "b": "pqrs", "c": "pqrs"})
+    utility = pm.Separable(np.log, np.reciprocal)
+    for result in pm.fair_share(f, upper={"c": 1}), pm.maximize(f, utility, upper={"c": 1}):
+        ax = plot.groups(result)
+        assert_allclose(drawn(ax, "not at a bound").get_xdata(), [1.5, 1.5])
+        assert_allclose(drawn(ax, "at a bound").get_xdata(), [1])
+        assert_allclose(np.ravel(drawn(plot.region(result), "optimum").get_data_3d()), result.x)
+
+
+def test_shares_are_drawn_against_time_with_their_targets():
+    plan = MMc({"_a": 0.3, "b": 0.2}, 1, 1).schedule([2, 1], within={"_a": (2, 0.8)})
+    for result, error in (plan, 1e-8), (plan.simulate(jobs=2000), 0.05):
+        ax = plot.within(result, until=5)
+        times, shares = drawn(ax, " _a").get_data()
+        assert_allclose(shares, 1 - 0.5 * np.exp(-0.7 * times), atol=error)
+        assert ax.collections[0].get_offsets().tolist() == [[2, 0.8]]
+        assert ax.get_xlim() == (0, 5)
+
+
+@pytest.mark.parametrize("label", "ab")
+def test_the_tradeoff_keeps_the_service_levels(label):
+    queue = MMc({"a": 0.3, "b": 0.3}, 1, 1)
+    plan = queue.schedule(1, within={"b": (3, 0.8)})
+    x, _ = drawn(plot.tradeoff(plan, label), "best policy").get_data()
+    if label == "b":  # At the top, 0.6 exp(-0.7 t) of its jobs are late.
+        assert x[0] == pytest.approx(np.log(0.6 / 0.2) / 0.7, rel=0.03)
+    else:
+        assert x[0] == pytest.approx(
+            queue.schedule([1, 0], within={"b": (3, 0.8)}).waits["a"], 0.03
+        )
+
+
+@pytest.mark.parametrize(
+    ("labels", "marks"),
+    [
+        ([f"Accident and emergency, north wing, category {k}" for k in "123"], "123"),
+        (
+            [
+                f"St Mary's Hospital {k} wing outpatient cardiology follow-up"
+                for k in ("east", "west")
+            ],
+            ["east", "west"],
+        ),
+        (["x" * 40 + k + "x" * 40 for k in "ab"], ["[0]", "[1]"]),
+    ],
+)
+def test_long_names_keep_what_tells_them_apart_and_leave_room(labels, marks):
+    f = pm.GaussianMAC(dict.fromkeys(labels, 3))
+    solution = pm.maximize(f, np.arange(len(labels), 0, -1), lower=0.1, upper=0.9)
+    rows, region = plot.groups(solution), plot.region(solution)
+    ticks = [tick.get_text() for tick in rows.get_yticklabels()]
+    assert [sum(mark in tick for tick in ticks) for mark in marks] == [1] * len(marks)
+    for ax in rows, region:
+        ax.figure.canvas.draw()
+        assert ax.get_position().width > 0.45
+        assert ax.get_legend().get_window_extent().x1 <= ax.figure.bbox.width
+
+
 def test_labels_stay_text():
     names = ["_hidden", r"$\nonsense{$"]
     plan = MG1(dict.fromkeys(names, 0.25), 1).schedule([2, 1], dict.fromkeys(names, 1.1))
-    panels = Figure().subplots(4)
+    panels = Figure().subplots(5)
     assert plot.region(plan, ax=panels[0]) is panels[0]
     plot.groups(plan, ax=panels[1])
     plot.simulation(plan.simulate(jobs=500), ax=panels[2])
     plot.tradeoff(plan, names[1], ax=panels[3])
+    plot.within(plan, ax=panels[4])
     panels[0].figure.savefig(io.BytesIO())  # Read as mathematics, the second name would fail here.
     entries = {entry.get_text() for entry in panels[0].get_legend().get_texts()}
     assert entries >= {f"target of {name}" for name in names}
@@ -150,6 +210,8 @@ FOUR = LossSystem([1, 2, 3, 4], 1, 2)
         (lambda: plot.region(MG1([0, 0.5], 1).schedule(1)), ValueError, "0 has no arrivals"),
         (lambda: plot.groups(None), TypeError, "NoneType cannot be drawn"),
         (lambda: plot.simulation(FOUR.schedule(1)), TypeError, r"plan.simulate\(\)"),
+        (lambda: plot.within(FOUR.schedule(1)), TypeError, "LossPlan has no waits"),
+        (lambda: plot.within(MG1([0.5], 1, 1).schedule(1)), ValueError, "simulate"),
         (lambda: plot.tradeoff(FOUR, 0), TypeError, r"schedule\(\)"),
         (lambda: plot.tradeoff(FOUR.schedule(1), "x"), ValueError, "unknown label 'x'"),
         (

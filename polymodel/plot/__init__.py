@@ -15,5 +15,6 @@ if _find_spec("matplotlib") is None:
 from polymodel.plot._region import region
 from polymodel.plot._rows import groups, simulation
 from polymodel.plot._tradeoff import tradeoff
+from polymodel.plot._within import within
 
-__all__ = ["groups", "region", "simulation", "tradeoff"]
+__all__ = ["groups", "region", "simulation", "tradeoff", "within"]

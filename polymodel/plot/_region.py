@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import combinations, permutations
+from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,9 @@ from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from polymodel._precision import PROMISED
 from polymodel._types import Floats
+from polymodel.plot._names import names
 from polymodel.plot._polytope import Polytope
-from polymodel.plot._style import BOUND, INK, MAIN, PALE, axes, legend, text
+from polymodel.plot._style import BOUND, CEILING, INK, MAIN, PALE, axes, legend
 from polymodel.plot._view import View, view
 
 _DASHES = ("--", ":", "-.")
@@ -25,7 +27,7 @@ def region(result: Any, ax: Axes | None = None) -> Axes:
 
     Parameters
     ----------
-    result : Solution, Plan or LossPlan
+    result : Solution, Point, Plan or LossPlan
         A plan is drawn in waits or throughputs.
     ax : matplotlib.axes.Axes, optional
 
@@ -60,21 +62,24 @@ def region(result: Any, ax: Axes | None = None) -> Axes:
     low, high = low[shown], high[shown]
     whole, allowed = Polytope(limits, low, high), Polytope(np.vstack([limits, bounds]), low, high)
 
-    ax = axes(ax, 5.2, "3d" if len(shown) == 3 else None)
+    written = names(data.ground.labels)
+    ax = axes(ax, 5.8, "3d" if len(shown) == 3 else None)
     (_solid if len(shown) == 3 else _flat)(ax, whole, allowed)
     for k, row in enumerate(bounds):
         upper, i = divmod(k, n)
-        name = f"{data.bound_names[upper]} of {text(data.ground.labels[i])}"
+        name = f"{data.bound_names[upper]} of {written[i]}"
         # The wall of a solid is its cut through the region; a line runs across the picture.
         wall = np.vstack([row, -row, *(limits if len(shown) == 3 else [])])
         value = (data.upper if upper else data.lower)[i]
         if np.isfinite(value) and value != 0 and len(edge := Polytope(wall, low, high).outline()):
             edge = edge if len(edge) <= 2 else np.vstack([edge, edge[0]])
-            ax.plot(*edge.T, color=BOUND, linestyle=_DASHES[i], label=name, zorder=4)
+            colour = CEILING if upper and data.bound_names[0] != data.bound_names[1] else BOUND
+            ax.plot(*edge.T, color=colour, linestyle=_DASHES[i], label=name, zorder=4)
     ax.plot(*data.point[shown, None], "*", color=INK, markersize=14, label="optimum", zorder=5)
     for axis, i, start, stop in zip("xyz", shown, low, high, strict=False):
         ax.set(**{f"{axis}lim": (start, stop)})
-        name = f"{data.quantity} of {text(data.ground.labels[i])}"
+        # The axes of a solid are short, and their names meet at the corners.
+        name = fill(written[i], 18) if len(shown) == 3 else f"{data.quantity} of {written[i]}"
         getattr(ax, f"set_{axis}label")(name, parse_math=False)
     legend(ax)
     return ax
@@ -94,9 +99,11 @@ def _solid(ax: Any, whole: Polytope, allowed: Polytope) -> None:
         style = {"facecolor": (colour, 0.2 if shape is allowed else 0.05), "linewidth": 0.8}
         faces = Poly3DCollection(shape.faces(), edgecolor=(colour, 0.7), label=name, **style)
         ax.add_collection3d(faces)
-    ax.locator_params(nbins=5)
+    ax.locator_params(nbins=4)
+    for axis in ax.xaxis, ax.yaxis, ax.zaxis:
+        axis.labelpad = 10
     ax.view_init(elev=22, azim=35)
-    ax.set_box_aspect(None, zoom=0.9)
+    ax.set_box_aspect(None, zoom=0.85)
 
 
 def _limits(data: View) -> Floats:

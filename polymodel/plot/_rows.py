@@ -7,8 +7,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 
+from polymodel._precision import tied
 from polymodel._types import Label
-from polymodel.plot._style import BOUND, INK, MAIN, PALE, axes, legend, text
+from polymodel.plot._names import names
+from polymodel.plot._style import BOUND, INK, MAIN, PALE, axes, legend
 from polymodel.plot._view import view
 from polymodel.queueing._results import Simulated
 
@@ -23,7 +25,7 @@ def groups(result: Any, ax: Axes | None = None) -> Axes:
 
     Parameters
     ----------
-    result : Solution, Plan or LossPlan
+    result : Solution, Point, Plan or LossPlan
     ax : matplotlib.axes.Axes, optional
 
     Examples
@@ -53,7 +55,10 @@ def groups(result: Any, ax: Axes | None = None) -> Axes:
         if near.any():
             style = {"marker": marker, "markersize": 1.5 * size, "color": BOUND, "linestyle": ""}
             ax.plot(bound[order][near], rows[near], label=name, **style)
-    for chosen, name, fill in (leads, "lead", MAIN), (~leads, "at a bound", "white"):
+    # Under a convex objective or service levels, a lead is not the only one away from its bounds.
+    held = (tied(data.point, data.lower) | tied(data.point, data.upper))[order]
+    free, word = (leads, "lead") if (leads | held).all() else (~held, "not at a bound")
+    for chosen, name, fill in (free, word, MAIN), (~free, "at a bound", "white"):
         if chosen.any():
             style = {"markersize": size, "color": MAIN, "markerfacecolor": fill}
             ax.plot(point[chosen], rows[chosen], "o", label=name, **style)
@@ -114,12 +119,14 @@ def simulation(result: Any, ax: Axes | None = None) -> Axes:
 def _rows(ax: Any, labels: Sequence[Label], arrangement: str) -> tuple[Any, Any, float]:
     """Set up a row for each label, from the top. Return the axes, the rows and a marker size."""
     n = len(labels)
-    ax, rows = axes(ax, 1.3 + 0.3 * n if n <= _MOST_NAMED else 6), np.arange(n)
+    written, rows = names(labels) if n <= _MOST_NAMED else [], np.arange(n)
+    width = max(6.4, 5.4 + 0.075 * max(map(len, written), default=0))
+    ax = axes(ax, 1.3 + 0.3 * n if n <= _MOST_NAMED else 6, width=width)
     ax.set_ylim(max(n, 1) - 0.5, -0.5)
     if n > _MOST_NAMED:
         ax.set_ylabel(f"{n:,} elements, {arrangement}")
         return ax, rows, 2.0
-    ax.set_yticks(rows, [text(label) for label in labels], parse_math=False)
+    ax.set_yticks(rows, written, parse_math=False)
     ax.tick_params(axis="y", length=0)
     return ax, rows, 7.0
 

@@ -4,16 +4,13 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 
-from polymodel._types import Label
-
-MAIN, PALE, BOUND, INK = "#1f6fb2", "#dfe6ec", "#d1600a", "#222222"
-_LONGEST_LABEL = 30
+MAIN, PALE, BOUND, CEILING, INK = "#1f6fb2", "#dfe6ec", "#d1600a", "#7b3294", "#222222"
 
 
-def axes(ax: Any, height: float = 4.4, projection: str | None = None) -> Any:
+def axes(ax: Any, height: float = 4.4, projection: str | None = None, width: float = 6.4) -> Any:
     """Return the user's axes, or those of a new figure."""
     if ax is None:
-        ax = plt.figure(figsize=(6.4, height), layout="constrained").add_subplot(
+        ax = plt.figure(figsize=(width, height), layout="constrained").add_subplot(
             projection=projection
         )
     elif (ax.name == "3d") != (projection == "3d"):
@@ -24,22 +21,21 @@ def axes(ax: Any, height: float = 4.4, projection: str | None = None) -> Any:
 
 
 def legend(ax: Any) -> None:
-    """Put the legend above the axes, where it covers nothing."""
+    """Put the legend above the axes, where it covers nothing, in as many columns as fit."""
+    margin = ax.yaxis.get_tightbbox() if ax.name != "3d" else None
+    room = 1.15 * ax.bbox.width - (margin.width if margin else 0.0)
     entries = len(ax.get_legend_handles_labels()[0])
-    box = ax.legend(
-        loc="lower left",
-        bbox_to_anchor=(0, 1),
-        ncols=entries if entries <= 4 else 3,
-        frameon=False,
-        fontsize="small",
-        borderaxespad=0.2,
-        columnspacing=1.2,
-    )
-    for entry in box.get_texts():
-        entry.set_parse_math(False)
-
-
-def text(label: Label) -> str:
-    """Write a label short enough to leave room for the picture."""
-    written = str(label)
-    return written if len(written) <= _LONGEST_LABEL else written[: _LONGEST_LABEL - 1] + "…"
+    for columns in range(max(min(entries, 5), 1), 0, -1):
+        box = ax.legend(
+            loc="lower left",
+            bbox_to_anchor=(0, 1),
+            ncols=columns,
+            frameon=False,
+            fontsize="small",
+            borderaxespad=0.2,
+            columnspacing=1.2,
+        )
+        for entry in box.get_texts():
+            entry.set_parse_math(False)
+        if box.get_window_extent().width <= min(room, ax.bbox.width):
+            return

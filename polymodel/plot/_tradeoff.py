@@ -1,6 +1,7 @@
 """What a plan costs as one of its targets moves."""
 
 from collections import deque
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,12 +9,16 @@ from matplotlib.axes import Axes
 
 from polymodel._precision import PROMISED
 from polymodel._types import Label
-from polymodel.plot._style import INK, MAIN, PALE, axes, legend, text
+from polymodel.errors import InfeasibleError
+from polymodel.plot._names import names
+from polymodel.plot._style import INK, MAIN, PALE, axes, legend
 from polymodel.queueing._base_plan import BasePlan
 from polymodel.queueing._plans import Plan
 
 #: A curve with more kinks than this many solves can find is drawn through those found.
 _MOST_SOLVES = 100
+#: With service levels the curve is smooth, and this many halvings look for its tight end.
+_HALVINGS = 7
 
 
 class _Tangent(NamedTuple):
@@ -25,7 +30,9 @@ class _Tangent(NamedTuple):
 def tradeoff(plan: Any, label: Label, ax: Axes | None = None) -> Axes:
     """Draw the best cost or reward as one class's target tightens and the others stay.
 
-    The curve runs from the tightest target that can be met to where it no longer binds.
+    The curve runs from the tightest target that can be met to where it no longer binds. For a
+    class with a service level, its time moves and its share stays. A plan with service levels
+    takes some twenty searches to draw.
 
     Parameters
     ----------
@@ -45,11 +52,15 @@ def tradeoff(plan: Any, label: Label, ax: Axes | None = None) -> Axes:
     if not isinstance(plan, BasePlan):
         raise TypeError(f"A {type(plan).__name__} is no plan. Give the result of schedule().")
     (i,) = plan._ground.positions([label], "label")
-    waits, curve = isinstance(plan, Plan), _curve(plan, i)
+    waits, name, promised = isinstance(plan, Plan), names(plan._ground.labels)[i], plan._promised
+    what, target = f"{'max_wait' if waits else 'min_throughput'} of {name}", plan._targets[i]
+    for j in np.flatnonzero(promised.classes == i):
+        what, target = f"time for {100 * promised.shares[j]:.10g}% of {name}", promised.times[j]
+    curve = _samples(plan, i) if len(promised.classes) else _curve(plan, i)
     tightest, loosest = curve[0].target, curve[-1].target
     span = abs(loosest - tightest)
     span = span if span > PROMISED * tightest else tightest or 1.0
-    margin, target = (span if waits else -span) / 8, plan._targets[i]
+    margin = (span if waits else -span) / 8
     marked = target != plan._no_target and abs(target - loosest) <= 2 * span + abs(loosest)
     end = (max if waits else min)(loosest, target if marked else loosest) + margin
     start, end = max(tightest - margin, 0.0), max(end, 0.0)
@@ -60,12 +71,53 @@ def tradeoff(plan: Any, label: Label, ax: Axes | None = None) -> Axes:
     if marked:
         now = plan._costs @ plan._values
         ax.plot(target, now, "*", color=INK, markersize=12, label="this plan")
-    ax.axvspan(start, tightest, color=PALE, zorder=0, label="cannot be met")
+    beyond = "no plan found" if len(promised.classes) else "cannot be met"
+    ax.axvspan(start, tightest, color=PALE, zorder=0, label=beyond)
     ax.set_xlim(sorted([start, end]))
-    ax.set_xlabel(f"{'max_wait' if waits else 'min_throughput'} of {text(label)}", parse_math=False)
+    ax.set_xlabel(what, parse_math=False)
     ax.set_ylabel(f"{'cost' if waits else 'reward'} per unit of time")
     legend(ax)
     return ax
+
+
+def _samples(plan: Any, i: int) -> list[_Tangent]:
+    """Return points of the objective under service levels, from the tightest target found."""
+    from scipy.optimize import brentq
+
+    label, (classes, times, shares) = plan._ground.labels[i], plan._promised
+    pairs = dict(zip(plan._ground.pick(classes), zip(times, shares, strict=True), strict=True))
+    _, share = pairs.pop(label, (None, None))
+
+    def solve(target: float) -> Plan:
+        if share is None:
+            means = np.where(np.arange(len(plan._targets)) == i, target, plan._targets)
+            return plan._system.schedule(plan._worth, means, within=pairs)
+        own = {label: (target, share)} if target < np.inf else {}
+        return plan._system.schedule(plan._worth, plan._targets, within=pairs | own)
+
+    free = solve(np.inf)
+    loosest = free.waits[label]
+    if share is not None:  # By Markov's inequality, the mean bounds the time for any share.
+
+        def spare(time: float) -> float:
+            return free.within({label: time})[label] - share
+
+        loosest = 0.0 if spare(0) >= 0 else brentq(spare, 0, loosest / (1 - share))
+    costs, low, high = {loosest: free.cost}, 0.0, loosest
+
+    def attained(target: float) -> bool:
+        with suppress(InfeasibleError):
+            costs[target] = costs[target] if target in costs else solve(target).cost
+        return target in costs
+
+    own = times[classes == i][0] if share is not None else plan._targets[i]
+    if own < high:
+        costs[high := own] = plan.cost
+    for _ in range(_HALVINGS):
+        low, high = (low, middle) if attained(middle := (low + high) / 2) else (middle, high)
+    for target in np.linspace(high, loosest, 12):
+        attained(target)
+    return [_Tangent(target, costs[target], np.nan) for target in sorted(costs)]
 
 
 def _curve(plan: BasePlan, i: int) -> list[_Tangent]:

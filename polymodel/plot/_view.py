@@ -8,7 +8,7 @@ import numpy as np
 
 from polymodel._inputs import Ground
 from polymodel._types import Floats, Ints
-from polymodel.algorithms._solution import Solution
+from polymodel.algorithms._allocation import Allocation
 from polymodel.queueing._base_plan import BasePlan
 from polymodel.queueing._plans import Plan
 
@@ -33,19 +33,20 @@ class View:
 
 
 def view(result: Any) -> View:
-    """Read a solution or a plan."""
-    if isinstance(result, Solution):
+    """Read a solution, a point or a plan."""
+    if isinstance(result, Allocation):
         return _of_solution(result)
     if isinstance(result, BasePlan):
         return _of_plan(result)
     raise TypeError(
         f"A {type(result).__name__} cannot be drawn. Give a solution, from pm.maximize, "
-        "pm.minimize or a region's .solution, or a plan, from a queue's schedule."
+        "pm.minimize or a region's .solution; a point, from pm.fair_share or pm.project; or a "
+        "plan, from a queue's schedule."
     )
 
 
-def _of_solution(solution: Solution) -> View:
-    program = solution._program
+def _of_solution(solution: Allocation) -> View:
+    program, _ = solution._solved("A plot")
     f, sign = program.f, program.sign
     lower, upper = np.sort(sign * np.array([program.lower, program.upper]), axis=0)
     return View(

@@ -8,6 +8,7 @@ optimum in each of some orders: all for three classes, and else the neighbours o
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import permutations
 from typing import NamedTuple
 
@@ -46,12 +47,14 @@ class Descent:
         """Look for a policy that is plainly cheaper than one that meets the targets."""
         order, _, ratios = by_rate(start)
         best = first = self._policy(order, ratios[:-1])
+        if self._spread <= AGREEMENT * best.cost:
+            return None
         waiting, seen = [(order, best.ratios), *_neighbours(best)], set()
         while waiting:
             order, ratios = waiting.pop(0)
             if (key := tuple(order)) not in seen:
                 seen.add(key)
-                found = self._descend(order, ratios, first.cost)
+                found = self._descend(order, ratios)
                 if found and found.cost < best.cost * (1 - 10 * AGREEMENT):
                     best, waiting = found, _neighbours(found) + waiting
         return None if best is first else best
@@ -62,11 +65,17 @@ class Descent:
         for i in np.flatnonzero(best.delays > self.caps * (1 - 10 * AGREEMENT)):
             step = np.where(np.arange(len(prices)) == i, _STEP * self.caps[i], 0.0)
             looser = replace(self, caps=self.caps + step)
-            found = looser._descend(best.order, best.ratios, best.cost) or best
+            found = looser._descend(best.order, best.ratios) or best
             prices[i] = min(found.cost - best.cost, 0.0) / step[i]
         return prices
 
-    def _descend(self, order: Ints, ratios: Floats, unit: float) -> Rates | None:
+    @cached_property
+    def _spread(self) -> float:
+        """The cost of the worst priority order less that of the best: the scale of any gain."""
+        order = np.argsort(self.costs / self.law.weights)
+        return float(self.costs @ (self.law.vertex(order) - self.law.vertex(order[::-1])))
+
+    def _descend(self, order: Ints, ratios: Floats) -> Rates | None:
         from scipy.optimize import minimize
 
         def margins(ratios: Floats) -> Floats:
@@ -75,15 +84,18 @@ class Descent:
             return np.append(np.log(self.reach(levels).clip(PROMISED)), 1 - used)
 
         found = minimize(
-            lambda ratios: self._policy(order, ratios).cost / unit,
+            lambda ratios: self._policy(order, ratios).cost / self._spread,
             ratios,
             method="SLSQP",
             bounds=[(0, 1)] * len(ratios),
             constraints={"type": "ineq", "fun": lambda ratios: margins(ratios) - AGREEMENT},
             options={"maxiter": 12, "ftol": AGREEMENT / 2, "eps": AGREEMENT},
         )
-        ratios = np.where(found.x < PROMISED, 0.0, found.x)
-        return self._policy(order, ratios) if (margins(ratios) >= 0).all() else None
+        # SLSQP stops just short of strict priority, which is the plainer rule.
+        for candidate in np.where(found.x < 100 * AGREEMENT, 0.0, found.x), found.x:
+            if (margins(candidate) >= 0).all():
+                return self._policy(order, candidate)
+        return None
 
     def _policy(self, order: Ints, ratios: Floats) -> Rates:
         delays = accumulating_delays(self.law, _levels(order, ratios))

@@ -58,7 +58,7 @@ class Search:
         if not found.met:
             return found, np.zeros(len(urgency))
         # Where the caps alone lead to the targets, grouping has proved the optimum.
-        if found.limits is not self.caps and len(urgency) <= MOST_CLASSES and urgency.any():
+        if found.limits is not self.caps and len(urgency) <= MOST_CLASSES:
             descent = Descent(self.law, urgency * self.law.weights, self.caps, self._reach)
             better = descent.improved(found.best.levels())
             if better and (attempt := self._attempt(urgency, better.delays)).met:

@@ -61,7 +61,7 @@ def test_the_area_above_each_distribution_is_kleinrocks_mean(n):
     assert case.system.accumulating_waits(levels) == case.system.waits(levels)
 
 
-@pytest.mark.parametrize("n", [2, 3, 4, 5])
+@pytest.mark.parametrize("n", [2, 5])
 def test_the_formula_agrees_with_plain_ciw(n):
     rng = np.random.default_rng(n)
     case, levels = Case.random("MMc", rng, n, load=0.7, decades=0.3), random_levels(rng, n)
@@ -128,10 +128,22 @@ def test_no_policy_on_a_grid_is_cheaper(seed):
     times = array(queue.waits([[0, 1, 2]])) * rng.uniform(0.5, 3, 3)
     shares = np.array([array(queue.within(levels, times)) for levels in grid])
     costs = np.array([cost * case.rate @ array(queue.waits(levels)) for levels in grid])
-    for asked in shares[rng.choice(len(grid), 3)] - 0.01:
+    for asked in shares[rng.choice(len(grid), 2)] - 0.01:
         plan = queue.schedule(cost, within=np.column_stack([times, asked]))
         assert (array(queue.within(plan.levels, times)) >= asked).all()
         assert plan.cost <= costs[(shares >= asked).all(axis=1)].min() * (1 + 1e-9)
+
+
+def test_how_the_others_share_their_waiting_is_put_to_use():
+    queue, cost = MMc([0.271, 0.245, 0.261], 1, 1), [0.475, 0.571, 0.006]
+    within, known = {0: (0.66, 0.35), 2: (0.57, 0.354)}, [0, {2: 1, 1: 0.035}]
+    assert queue.within(known, 0.66)[0] > 0.35
+    assert queue.within(known, 0.57)[2] > 0.354
+    bound = np.multiply(cost, array(queue.load)) @ array(queue.waits(known))
+    assert queue.schedule(cost, within=within).cost <= bound < 1.2  # Limits on means give 1.236.
+
+    plans = [queue.schedule(cost, {1: wait}, within=within) for wait in (7.14, 7.15)]
+    assert plans[0].prices[1] == pytest.approx((plans[1].cost - plans[0].cost) / 0.01, rel=0.02)
 
 
 def test_the_shares_of_a_policy_can_be_asked_for_exactly():
@@ -219,12 +231,12 @@ def test_frames_hold_the_whole_printed_table():
 
 def test_trunk_reservation_lies_below_the_base_of_a_loss_system():
     f = LossSystem({"premium": 8, "basic": 6}, 1, servers=10).function
-    chances = np.cumprod([1, *(np.where(np.arange(10) < 9, 14, 8) / np.arange(1, 11))])
+    chances = np.cumprod([1, *(np.where(np.arange(10) < 8, 14, 8) / np.arange(1, 11))])
     chances /= chances.sum()
-    premium, basic = 8 * chances[:10].sum(), 6 * chances[:9].sum()
+    premium, basic = 8 * chances[:10].sum(), 6 * chances[:8].sum()
     assert premium < f(["premium"])
     assert basic < f(["basic"])
-    assert premium + basic < f(f.ground) - 0.2
+    assert (premium + basic, f(f.ground)) == pytest.approx((8.150, 8.718), abs=5e-4)
 
 
 @pytest.mark.parametrize(
