@@ -1,15 +1,22 @@
-"""The cheapest delays within their limits, or the classes whose limits conflict."""
+"""The cheapest delays within their limits, or the classes whose limits conflict.
+
+The grouping recursion finds the groups, in a logarithmic number of sorts. The delays are then
+worked out from the law itself, since a light lead would be lost in the rounding of its group's
+total. Dinkelbach's iteration finds the worst conflict, the set that lacks most for its weight.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from polymodel._arrays import stable_order
 from polymodel._inputs import Ground
 from polymodel._types import Bools, Floats, Ints
 from polymodel.algorithms._mixture import Mixture, mixture
-from polymodel.algorithms._optimize import maximize
 from polymodel.functions._base import SetFunction
 from polymodel.functions._law import Law
+from polymodel.minimisers._choose import chain_of
+from polymodel.minimisers._prices import Jumps
 from polymodel.minimisers._ranking import run_sums
 from polymodel.queueing._functions import Conserved
 from polymodel.queueing._laws import Nonpreemptive
@@ -59,11 +66,16 @@ def worst_conflict(law: Law, limits: Floats, give: Floats | float = 1.0) -> tupl
 
 
 def optimum(law: Law, urgency: Floats, limits: Floats) -> Optimum:
-    """Minimise ``urgency @ (weights * delays)`` by grouping, within limits that do not conflict."""
-    grouping = maximize(_region(law), urgency, lower=-law.weights * limits, base=True)._grouping
-    group = grouping.group()
-    starts = np.diff(group[grouping.order], prepend=-1) > 0
-    return _settle(law, limits, grouping.leads[group], grouping.order, starts)
+    """Minimise ``urgency @ (weights * delays)`` by grouping, within limits that do not conflict.
+
+    Each group's lead is its most urgent class.
+    """
+    n, ranked = len(limits), stable_order(-urgency)
+    prices = Jumps(-law.weights * limits, np.full(n, np.inf), np.argsort(ranked), n)
+    piece = chain_of(_region(law)).entries(prices)[1].piece
+    order = ranked[np.argsort(piece[ranked], kind="stable")]
+    starts = np.diff(piece[order], prepend=-1) > 0
+    return _settle(law, limits, order[starts][piece], order, starts)
 
 
 def _region(law: Law) -> SetFunction:
