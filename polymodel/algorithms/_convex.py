@@ -112,13 +112,12 @@ def _on_ramps(ramps: Ramps, entry: Floats, piece: Ints, steps: Floats) -> Floats
     """Return the point to more digits than its levels give. A last piece may have no step."""
     origin, low, high = ramps.origin, ramps.lower, ramps.last_prices()
     with np.errstate(all="ignore"):
-        # Those that their level holds at a bound stay there, whatever the rounding in a step.
-        wish = origin + ramps.rate * entry
-        error = CALCULATION * (np.abs(origin) + np.nan_to_num(np.abs(wish), posinf=0.0))
-        low, high = (
-            np.where(wish - error > high, high, low),
-            np.where(wish + error < low, low, high),
-        )
+        if np.isfinite(low).any() or np.isfinite(high).any():
+            # Those that their level holds at a bound stay there, whatever the rounding in a step.
+            wish = origin + ramps.rate * entry
+            error = CALCULATION * (np.abs(origin) + np.nan_to_num(np.abs(wish), posinf=0.0))
+            low = np.where(wish - error > high, high, low)
+            high = np.where(wish + error < low, low, high)
         return water_filling(piece, np.append(steps, math.inf), origin, ramps.rate, low, high)[0]
 
 

@@ -16,7 +16,7 @@ from polymodel.algorithms._split import split
 from polymodel.algorithms.objectives._base import Negated, Objective
 from polymodel.algorithms.objectives._separable import Called, Separable
 from polymodel.algorithms.objectives._terms import SumOfTerms
-from polymodel.errors import InfeasibleError, TimeLimitError
+from polymodel.errors import InfeasibleError, PrecisionError, TimeLimitError
 from polymodel.functions._base import SetFunction
 from polymodel.functions._require import require_finite, require_function, require_region
 
@@ -163,6 +163,11 @@ def _optimize(
     solution = Solution._of(program, partition, sense)
     if program.objective is not None and not np.isfinite(solution.objective):
         i = int(np.argmin(np.isfinite(program.worth(partition.point))))
+        if program.lower[i] < partition.point[i] < program.upper[i]:
+            raise PrecisionError(
+                f"The objective is past 1e308 where {f.ground[i]!r} is {solution.x[i]:.6g}, and no "
+                "feasible point does better. Measure x in a larger unit."
+            )
         raise InfeasibleError(
             f"The objective is infinite on the whole region: f and the bounds hold {f.ground[i]!r} "
             f"at {solution.x[i]:.12g}. Relax them, or leave out its term.",

@@ -40,21 +40,16 @@ def solve(program: Program, method: Method = split) -> tuple[Program, Partition]
     except InfeasibleError as error:
         subset = program.f._ground.subset(error.subset, "subset")
         if ((program.lower != given.lower) | (program.upper != given.upper))[subset].any():
-            error.args = (f"With the bounds that {_needs(given)}: {error}",)
+            error.args = (f"{error} These are the bounds narrowed to {_allowed_values(given)}.",)
         raise
     if program.integer:
         partition = partition._replace(point=_whole_point(program, partition))
     return program, partition
 
 
-def _needs(program: Program) -> str:
-    if program.objective is None or not np.isfinite(program.objective.domain()).any():
-        return "whole units need"
-    return (
-        "whole units and the objective's domain need"
-        if program.integer
-        else "the objective's domain needs"
-    )
+def _allowed_values(program: Program) -> str:
+    values = "whole numbers" if program.integer else "values"
+    return values if program.objective is None else f"{values} at which the objective is finite"
 
 
 def _tightened(program: Program) -> Program:
@@ -78,8 +73,8 @@ def _tightened(program: Program) -> Program:
         label = program.f.ground[i]
         low, high = sorted(program.sign * np.array([program.lower[i], program.upper[i]]) + 0.0)
         raise InfeasibleError(
-            f"Between its bounds, {low:.12g} and {high:.12g}, {label!r} has no value of the kind "
-            f"that {_needs(program)}. Relax them.",
+            f"The bounds of {label!r}, {low:.12g} and {high:.12g}, hold no "
+            f"{_allowed_values(program)}. Relax them.",
             [label],
             lower[i] - upper[i],
         )

@@ -163,9 +163,9 @@ class Ramps(Balanced):
 
     def at(self, level: Floats | float) -> Floats:
         """Return the prices at a level, or each at its own."""
-        return np.clip(
-            self.origin + self.rate * np.minimum(level, self.stop), self.lower, self.upper
-        )
+        with np.errstate(over="ignore"):
+            wish = self.origin + self.rate * np.minimum(level, self.stop)
+        return np.clip(wish, self.lower, self.upper)
 
     def last_prices(self) -> Floats:
         return self.at(self.stop)

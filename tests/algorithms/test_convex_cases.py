@@ -191,15 +191,21 @@ def test_entropy_is_read_at_its_limit():
         (LOG, {"lower": None}, ValueError, "NaN for 'a'.*lower and upper"),
         (pm.Separable(np.log, lambda x: 3 / x), {}, ValueError, "not the derivative.*'a'"),
         (pm.Separable(lambda x: np.log(x).sum(), np.reciprocal), {}, ValueError, "not their sum"),
+        (pm.Separable(math.log, np.reciprocal), {}, TypeError, "numpy.log in place of"),
         (np.log, {}, TypeError, r"pm.Separable\(value, slope\)"),
         (LOG, {"method": "incremental"}, ValueError, "only linear costs"),
         (1, {"integer": "yes"}, TypeError, "integer is 'yes'"),
-        (1, {"integer": True, "lower": 0.2, "upper": 0.8}, pm.InfeasibleError, "0.2 and 0.8, 'a'"),
+        (
+            1,
+            {"integer": True, "lower": 0.2, "upper": 0.8},
+            pm.InfeasibleError,
+            "0.8, hold no whole",
+        ),
         (
             1,
             {"integer": True, "lower": [0.1, 1.5, 1.5]},
             pm.InfeasibleError,
-            "whole units.*add up to 5",
+            "add up to 5.*whole numbers",
         ),
         (LOG, {"time_limit": 0}, pm.TimeLimitError, "time limit"),
     ],
@@ -227,6 +233,17 @@ def test_an_advised_amount_is_enough():
     f = pm.Coverage.from_sets({"a": "p", "b": "p"}, {"p": 1e6})
     with pytest.raises(pm.InfeasibleError, match=r"Lower them by 1234564\.13 in all"):
         pm.maximize(f, 1, lower=[1_200_000, 1_034_564.121])
+
+
+def test_data_in_another_order_is_refused():
+    a = pytest.importorskip("pandas").Series({"c": 1, "b": 2, "a": 3})
+    with pytest.raises(ValueError, match="another order"):
+        pm.maximize(pm.Coverage.from_sets(SETS), pm.Separable(lambda x: a * x, lambda x: a))
+
+
+def test_an_overflow_is_not_called_infeasible():
+    with pytest.raises(pm.PrecisionError, match="past 1e308"):
+        pm.minimize(pm.Modular([1000]), pm.Separable(np.exp, np.exp), base=True)
 
 
 def tiered():

@@ -4,6 +4,8 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 
 import polymodel as pm
+from polymodel.algorithms.objectives._curves import NegLog
+from polymodel.algorithms.objectives._terms import SumOfTerms, Terms
 from tests.benchmarks import workloads
 from tests.benchmarks.measure import Row, median, peak_bytes, show, timed, within
 
@@ -42,6 +44,11 @@ def sum_of_logs(n=10**5):
     result = f"{after / 1e6:.0f} MB, {after / before:.1f}× the memory at {n // 10:,}"
     yield Row(f"sum of logs as a Separable, {n:,} senders", show(ours), "", result)
 
+    terms = SumOfTerms(np.zeros(n), (Terms.of(NegLog(), np.arange(n), a),))
+    as_read, ours = median(lambda: timed(pm.maximize, f, -terms))
+    np.testing.assert_allclose(as_read.x, solution.x, rtol=1e-7)
+    yield Row("the same as the terms of a model, solve alone", show(ours), "", "")
+
 
 def fair_share_of_an_oracle():
     times = []
@@ -51,7 +58,10 @@ def fair_share_of_an_oracle():
         point, seconds = median(lambda: timed(pm.fair_share, oracle), most=3)  # noqa: B023
         np.testing.assert_allclose(point.x, pm.fair_share(f).x, rtol=1e-7)
         times.append(seconds)
-    result = f"{times[1] / times[0]:.0f}× the time at 50, in {point.oracle_calls:,} calls"
+    # A point inside the base of k elements is a mixture of no fewer than k vertices.
+    passes = point.oracle_calls / max(len(group.members) for group in point.groups)
+    result = f"{times[1] / times[0]:.0f}× the time at 50; "
+    result += f"{passes:.1f} calls for each member of the largest group"
     yield Row("fair shares of coverage as an Oracle with gains, n = 500", show(seconds), "", result)
 
 

@@ -116,10 +116,21 @@ class Called(Objective):
         return result
 
     def _apply(self, name: str, x: Floats) -> Floats:
-        with np.errstate(all="ignore"):
-            result = getattr(self._terms, name)(x)
-        if hasattr(result, "items"):
-            result = [result[label] for label in self._ground.labels]
+        try:
+            with np.errstate(all="ignore"):
+                result = getattr(self._terms, name)(x)
+        except TypeError as error:
+            raise TypeError(
+                f"{name} must take a numpy array, but it raised {error!r}. Use numpy's functions, "
+                "such as numpy.log in place of math.log."
+            ) from error
+        if hasattr(result, "keys"):
+            labels = tuple(result.keys())
+            if labels != self._ground.labels and set(labels) == set(self._ground.labels):
+                raise ValueError(
+                    f"{name} gave its labels in another order than f.ground, which x follows. Put "
+                    "your data in that order, as with series[list(f.ground)].to_numpy()."
+                )
         if (result := np.asarray(result, dtype=float)).shape != x.shape:
             raise ValueError(
                 f"{name} turned an array of shape {x.shape} into one of shape {result.shape}. "
