@@ -13,7 +13,7 @@ from polymodel._arrays import totals
 from polymodel._inputs import show
 from polymodel._precision import CALCULATION, PROMISED, Steps, whole
 from polymodel._types import Bools, Floats, Ints
-from polymodel.algorithms._program import Program
+from polymodel.algorithms._program import Partition, Program
 from polymodel.errors import PolymodelError, PrecisionError
 from polymodel.minimisers._chain import Chain
 from polymodel.minimisers._choose import chain_of
@@ -80,26 +80,34 @@ def reject(fault: str) -> NoReturn:
     raise PolymodelError(f"The solution is wrong: {fault}.")
 
 
-def confirm(
-    program: Program, group: Ints, steps: Floats, point: Floats, sizes: Floats, tight: bool = True
-) -> None:
-    """Raise unless each group uses up its step or, if not `tight`, each prefix keeps within f.
+def confirm(program: Program, group: Ints, steps: Floats, point: Floats, sizes: Floats) -> None:
+    """Raise unless each group uses up its step. Networks are exact, and need no check.
 
-    `sizes` are the terms behind each entry of the point. Networks are exact, and need no check.
+    `sizes` are the terms behind each entry of the point.
     """
     if program.f._network is not None:
         return
     count = len(steps)
-    excess, terms = totals(group, point, count)[:count] - steps, totals(group, sizes, count)[:count]
-    if not tight:
-        excess, terms = np.maximum(np.cumsum(excess), 0.0), np.cumsum(terms + np.abs(steps))
-    if (np.abs(excess) <= PROMISED * terms).all():
+    excess = np.abs(totals(group, point, count)[:count] - steps)
+    if not (excess <= PROMISED * totals(group, sizes, count)[:count]).all():
+        for i in np.flatnonzero(excess > _allowed_by_group(program, group, count, sizes)):
+            _unproved(program, np.flatnonzero(group == i), excess[i])
+
+
+def confirm_prefixes(program: Program, partition: Partition, gains: Floats) -> None:
+    """Raise unless the dearest elements keep within f, whose `gains` in that order are known."""
+    if program.f._network is not None:
         return
-    order, ends = np.argsort(group, kind="stable"), np.cumsum(np.bincount(group)[:count])
-    measure = program.f._measure(order[: ends[-1]], np.append(0, ends))
-    allowed = _allowed(measure, terms, 2 * program.bound_error())
-    for i in np.flatnonzero(np.abs(excess) > (allowed if tight else np.cumsum(allowed))):
-        _unproved(program, np.flatnonzero(group == i if tight else group <= i), abs(excess[i]))
+    point = partition.point[program.ranked]
+    excess, sizes = np.cumsum(point - gains), np.abs(point) + np.abs(gains)
+    if (excess <= PROMISED * np.cumsum(sizes)).all():
+        return
+    allowed = _allowed_by_group(program, program.rank, len(point), sizes[program.rank])
+    # A lead is its group's step less the other members, and carries the error of all of them.
+    leads, sizes = partition.leads, np.abs(partition.point)
+    allowed[program.rank[leads]] += _allowed_by_group(program, partition.group(), len(leads), sizes)
+    for i in np.flatnonzero(excess > np.cumsum(allowed)):
+        _unproved(program, program.ranked[: i + 1], excess[i])
 
 
 def confirm_shortfall(program: Program, subset: Ints) -> float:
@@ -153,6 +161,13 @@ def _overdraft(chain: Chain, point: Floats, crumb: float) -> tuple[Floats, Float
         (totals(chain.piece, v, chain.count) for v in (point, np.abs(point))),
     )
     return taken - measure.values, _allowed(measure, terms, crumb)
+
+
+def _allowed_by_group(program: Program, group: Ints, count: int, sizes: Floats) -> Floats:
+    """Measure f along the first `count` groups, and return the error allowed in each."""
+    cuts = np.append(0, np.cumsum(np.bincount(group)[:count]))
+    measure = program.f._measure(np.argsort(group, kind="stable")[: cuts[-1]], cuts)
+    return _allowed(measure, totals(group, sizes, count)[:count], 2 * program.bound_error())
 
 
 def _allowed(measure: Steps, terms: Floats, crumb: float) -> Floats:

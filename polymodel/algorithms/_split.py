@@ -14,7 +14,7 @@ import numpy as np
 from polymodel._arrays import by_group, totals
 from polymodel._precision import CALCULATION, exceeds, rounding, whole
 from polymodel._types import Floats, Ints
-from polymodel.algorithms._certificate import confirm, confirm_shortfall
+from polymodel.algorithms._certificate import confirm, confirm_prefixes, confirm_shortfall
 from polymodel.algorithms._program import Partition, Program
 from polymodel.errors import TimeLimitError
 from polymodel.minimisers._chain import Chain
@@ -44,7 +44,7 @@ def split(program: Program) -> Partition:
     if program.base and sizes.sum() < len(order):
         ends, leads, steps = _with_leftovers(program, order, ends, leads, steps)
     partition = fill(program, order, ends, leads, steps)
-    confirm(program, program.rank, gains, partition.point, np.abs(partition.point), tight=False)
+    confirm_prefixes(program, partition, gains)
     return partition
 
 

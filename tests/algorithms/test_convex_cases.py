@@ -296,6 +296,22 @@ def test_a_damaged_decision_is_caught_before_it_is_returned(monkeypatch):
             solve()
 
 
+def test_a_point_that_overdraws_its_dearest_elements_is_caught(monkeypatch):
+    f = pm.GaussianMAC([1, 1, 1])
+    monkeypatch.setattr(SortingChain, "entries", lambda chain, _: (np.zeros(3, dtype=int), chain))
+    with pytest.raises(pm.PrecisionError, match=r"\{0\} miss their value"):
+        pm.maximize(f, [3, 2, 1], lower=[0, 0, 0.25])
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_light_lead_may_carry_the_rounding_of_a_heavy_group(seed):
+    rng, n = np.random.default_rng(seed), 8
+    f = pm.ConvexOfSum(10 ** rng.uniform(-9, 3, n), np.square)
+    upper = f.vertex(np.argsort(f._weights)) * rng.choice([1, 1, 2], n)
+    s = pm.minimize(f, rng.permutation(n), None, upper, base=True)
+    s.verify()
+
+
 def test_a_point_has_groups_a_mixture_and_flows():
     point = pickle.loads(pickle.dumps(tiered()))
     f = point._solved("")[0].f
