@@ -76,7 +76,7 @@ class Series:
         self._arcs, self._price = arcs, price
         self._terms = float(loss.sum() + gain.sum())
         total = _LEEWAY * (self._terms + float(np.abs(price).sum()))
-        self._flow = flow = Preflow(arcs, loss, gain, [price], total, total, any_price=True)
+        self._flow = flow = Preflow(arcs, loss, gain, [price], total, any_price=True)
         flow.inside = np.zeros(arcs.nodes, dtype=bool)
         flow.divide(np.zeros(1, dtype=bool), np.ones(1, dtype=bool))
 

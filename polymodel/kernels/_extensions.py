@@ -13,7 +13,7 @@ from numba import extending, types
 from numba.core import cgutils
 from numba.extending import models
 
-from polymodel.kernels._primitives import as_float, on_grid, prefetch
+from polymodel.kernels._primitives import as_float, is_whole, on_grid, prefetch
 
 _WIDE, _WORD, _REAL = ir.IntType(128), ir.IntType(64), ir.DoubleType()
 
@@ -105,6 +105,12 @@ def _prefetch(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
     hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
     builder.call(hint, [address, flag(0), flag(3), flag(1)])  # to read, often, as data
     return context.get_dummy_value()
+
+
+@_define(is_whole, types.Float, lambda value: types.boolean)
+def _is_whole(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+    floor = builder.module.declare_intrinsic("llvm.floor", [_REAL])
+    return builder.fcmp_ordered("==", builder.call(floor, operands), operands[0])
 
 
 def _binary(operation: Any, result: Any, emit: Callable[..., Any]) -> None:

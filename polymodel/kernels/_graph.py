@@ -11,11 +11,9 @@ integers, of whatever width the grid has.
 
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from polymodel._precision import CALCULATION
 from polymodel.kernels._compile import kernel
-from polymodel.kernels._primitives import on_grid
+from polymodel.kernels._primitives import is_whole, on_grid
 
 #: The height of a node that can reach no deficit.
 STRANDED = 2**31 - 2
@@ -55,7 +53,7 @@ def set_price(graph: Graph, v: int, price: float) -> None:
     """Change a node's price, less its rounding so that a tie leaves the node out."""
     if price > UNLIMITED_PRICE * graph.total:
         price = UNLIMITED_PRICE * graph.total
-    elif price != np.floor(price):
+    elif not is_whole(price):
         price -= CALCULATION * abs(price)
     if price != graph.price[v]:
         graph.excess[v] += on_grid(graph.excess, graph.price[v], graph.scale)

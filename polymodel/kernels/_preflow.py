@@ -24,7 +24,7 @@ from polymodel.kernels._compile import kernel, prepared, worth_compiling
 from polymodel.kernels._divide import divide
 from polymodel.kernels._graph import STRANDED, UNLIMITED_ARC, Graph, Work, set_price
 from polymodel.kernels._numbers import Grid
-from polymodel.kernels._primitives import on_grid
+from polymodel.kernels._primitives import is_whole, on_grid
 from polymodel.kernels._push_relabel import route
 
 #: From this many nodes and arcs the kernel runs in threads, which a time limit or Ctrl-C can stop.
@@ -72,7 +72,7 @@ class Preflow:
         #: By name.
         self.margin: Floats = np.zeros(nodes)
         terms = (np.ascontiguousarray(term, dtype=float) for term in (loss, gain))
-        charged = 0.0 if exact else float(uncut)
+        charged = 0.0 if exact else float(min(uncut, 2 * total))
         self.call(_load, self.graph, arcs.capacity, *terms, charged, self.margin)
 
     @property
@@ -176,7 +176,7 @@ def _load(graph: Graph, capacity: Any, loss: Any, gain: Any, uncut: float, margi
     """Put the numbers on the grid, and charge each node its margin."""
     excess, scale, unlimited = graph.excess, graph.scale, UNLIMITED_ARC * graph.total
     for v in range(len(loss)):
-        rough, terms = 0.0, _rough(loss[v], math.inf) + _rough(gain[v], math.inf)
+        rough = 0.0
         for arc in range(graph.first[v], graph.first[v + 1]):
             own, other = capacity[arc], capacity[graph.mate[arc]]
             graph.residual[arc] = on_grid(excess, own if own < unlimited else unlimited, scale)
@@ -184,6 +184,7 @@ def _load(graph: Graph, capacity: Any, loss: Any, gain: Any, uncut: float, margi
             if uncut > 0:
                 rough += _rough(own, uncut) + _rough(other, uncut)
         if uncut > 0:  # The grid may also cut a step off each number.
+            terms = _rough(loss[v], math.inf) + _rough(gain[v], math.inf)
             margin[v] = ARITHMETIC * rough + CALCULATION * terms
             margin[v] += (4 + graph.first[v + 1] - graph.first[v]) / scale
         graph.name[v], graph.price[v] = v, 0.0
@@ -193,7 +194,7 @@ def _load(graph: Graph, capacity: Any, loss: Any, gain: Any, uncut: float, margi
 
 @kernel
 def _rough(size: float, most: float) -> float:
-    return size if size != np.floor(size) and size <= most else 0.0
+    return 0.0 if size > most or is_whole(size) else size
 
 
 @kernel

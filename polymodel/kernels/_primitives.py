@@ -8,6 +8,11 @@ def prefetch(array: Any, index: int) -> None:
     """Hint that an entry will be read soon. Only compiled code acts on it."""
 
 
+def is_whole(value: float) -> bool:
+    """Tell whether a finite float has no fraction."""
+    return value.is_integer()
+
+
 def on_grid(like: Any, value: float, scale: float) -> int:
     """Return ``value * scale`` without its fraction, as an integer of the kind in `like`."""
     try:

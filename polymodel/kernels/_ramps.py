@@ -52,7 +52,7 @@ def entry_levels(arcs: Arcs, loss: Floats, gain: Floats, lines: Lines) -> tuple[
         total = 4 * float(loss.sum() + gain.sum() + (np.abs(lines.origin) + np.abs(start)).sum())
 
     def solve(uncut: float) -> tuple[tuple[Ints, Floats], Ints, float]:
-        flow = Preflow(arcs, loss, gain, [start], total, min(uncut, total), any_price=True)
+        flow = Preflow(arcs, loss, gain, [start], total, uncut, any_price=True)
         group, levels = _recurse(flow, lines)
         paid = loss @ (levels < math.inf)[group] + gain.sum()
         return (group, levels), group, paid + np.abs(lines.at(levels[group[:size]])).sum()
