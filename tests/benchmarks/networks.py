@@ -157,7 +157,7 @@ def no_networks():
         "dense rows": packing(rng.random((200, 400))),
         "sparse rows": packing(random_array((1000, 3000), density=0.004, random_state=rng)),
         "transport with a cost on each arc": transport(300),
-        "a small transport": transport(60),
+        "a small transport": transport(75),
         "a fleet with varying losses": one_way(data, rng.uniform(0.9, 1, data.power.shape)),
         "batteries with losses": lossy_storage(Fleet.of(200)),
     }

@@ -72,6 +72,7 @@ class _Pivots:
         own = np.where(forest.upward, at_tail[used], at_head[used])
         other = np.where(forest.upward, at_head[used], at_tail[used])
         gain = np.where(forest.parents == height, 0.0, -other / own)
+        system.compounded(forest, np.where(gain == 0, 1.0, gain))
         reached = forest.tree[forest.children] == forest.tree[height]
         return cls(forest, gain, forest.children[reached], usable[used[reached]], own[reached])
 

@@ -156,7 +156,7 @@ class Graph:
         forest = self.forest
         ratio = -at_head / at_tail
         gain = np.where(forest.upward, ratio[forest.edges], 1 / ratio[forest.edges])
-        scale = forest.products(gain)
+        scale = self.system.compounded(forest, gain)
         closure = ratio * scale[forest.head] / scale[forest.tail]
         wrong = np.flatnonzero(~(np.abs(closure - 1) <= CALCULATION))
         if len(wrong) == 0:

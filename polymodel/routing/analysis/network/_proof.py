@@ -15,8 +15,8 @@ from polymodel.routing._problem import Problem, Result
 from polymodel.routing.analysis.network._system import Answer, System, subgradients
 from polymodel.routing.highs._phase_one import farkas
 
-#: How many names a list in a message holds.
-_NAMED = 3
+#: How many names a list in a message holds, and from how many they are picked.
+_NAMED, _SAMPLED = 3, 40
 
 
 def optimal(system: System, x: Floats, answer: Answer) -> bool:
@@ -55,29 +55,39 @@ def _conflict(system: System, multipliers: Floats) -> str:
     amounts = multipliers * np.where(multipliers > 0, system.lower[used], system.upper[used])
     order = np.argsort(-np.abs(amounts), kind="stable")
     asking, allowing = order[amounts[order] > 0], order[amounts[order] < 0]
-    unit = abs(multipliers[asking[0]])
+    typical = asking[np.argsort(np.abs(multipliers[asking]), kind="stable")[(len(asking) - 1) // 2]]
+    unit = abs(multipliers[typical])
     asked, allowed = amounts[asking].sum() / unit, np.abs(amounts[allowing]).sum() / unit
     same = tied(np.abs(multipliers[amounts != 0]), unit).all()
-    units = "" if same else f", in the units of {system.name(used[asking[0]])}"
+    units = "" if same else f", in the units of {system.name(used[typical])}"
     return (
-        f"A total of {asked:.12g} is needed for {_listed(system, used[asking])}, but at most "
-        f"{allowed:.12g} is possible under {_listed(system, used[allowing]) or 'the others'}. "
+        f"A total of {asked:.10g} is needed for {_listed(system, used[asking])}, but at most "
+        f"{allowed:.10g} is possible under {_listed(system, used[allowing]) or 'the others'}. "
         f"They miss by {rounded_up(asked - allowed, asked)}{units}."
     )
 
 
 def _listed(system: System, quantities: Ints) -> str:
-    """Name the first few constraints and the first few bounds, and count the rest."""
+    """Name a few constraints and a few bounds, and count the rest."""
     lists = []
     rows = quantities >= system.width
     for one, several, chosen in (
         ("the constraint", "the constraints", quantities[rows]),
         ("the bound of", "the bounds of", quantities[~rows]),
     ):
-        names = [system.name(quantity) for quantity in chosen[:_NAMED].tolist()]
+        names = _examples(system, chosen)
         names += [f"{len(chosen) - _NAMED:,} more"] * (len(chosen) > _NAMED)
         if len(names) > 1:
             lists.append(f"{several} {', '.join(names[:-1])} and {names[-1]}")
         elif names:
             lists.append(f"{one} {names[0]}")
     return ", and ".join(lists)
+
+
+def _examples(system: System, quantities: Ints) -> list[str]:
+    """Return a few names, from as many different indexed components as a sample shows."""
+    sample = np.append(quantities[:_NAMED], quantities[_NAMED:][:: len(quantities) // _SAMPLED + 1])
+    names = [system.name(quantity) for quantity in sample.tolist()]
+    stems = [name.rpartition("[")[0] or name for name in names]
+    ranked = sorted(range(len(names)), key=lambda k: stems[:k].count(stems[k]))
+    return [names[k] for k in ranked[:_NAMED]]

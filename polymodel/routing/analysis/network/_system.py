@@ -12,10 +12,11 @@ import numpy as np
 from scipy.sparse import csc_array, csr_array
 
 from polymodel._arrays import totals
-from polymodel._precision import ARITHMETIC, CALCULATION, tied, whole
+from polymodel._precision import ARITHMETIC, CALCULATION, EPSILON, tied, whole
 from polymodel._types import Bools, Floats, Ints
 from polymodel.algorithms.objectives._terms import SumOfTerms
 from polymodel.routing._problem import Problem
+from polymodel.routing.analysis.network._forest import Forest
 
 
 class NoNetworkError(Exception):
@@ -109,6 +110,15 @@ class System:
             after = f"{where} are out of line with the others"
             return self.refusal(quantity, "the coefficients of ", after)
         return self.refusal(quantity, "amounts are lost or gained on the way, as with ", where)
+
+    def compounded(self, forest: Forest, gain: Floats) -> Floats:
+        """Return the products of the gains along a forest of rows, unless they are extreme."""
+        with np.errstate(all="ignore"):
+            products = forest.products(gain)
+            sizes = np.abs(np.log(np.abs(products)))
+        for row in np.flatnonzero(~(sizes < -np.log(EPSILON)))[:1]:
+            raise self.refusal(self.width + row, "losses or gains compound too far, as in ")
+        return products
 
     def arc_costs(self, quantity: int, alone: bool = False) -> NoNetworkError:
         """Return the error for an arc on a cycle whose costs do not cancel."""

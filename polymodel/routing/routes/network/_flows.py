@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 
 from polymodel._arrays import totals
 from polymodel._precision import CALCULATION, tied
-from polymodel._types import Floats, Ints
+from polymodel._types import Bools, Floats, Ints
 from polymodel.algorithms._optimize import minimize
 from polymodel.algorithms._solution import Solution
 from polymodel.algorithms.objectives._terms import SumOfTerms
@@ -75,7 +75,12 @@ class Base:
         )
         gradient = multipliers + potential[flows.tail] - potential[flows.head]
         units = np.full(len(gradient), float(integer))
-        return Answer(self._flow(x, group), gradient, multipliers, units), potential
+        tie = prices == 0
+        for terms in objective.terms:
+            tie[terms.index] = False
+        return Answer(
+            self._flow(x, group, tie[self._place]), gradient, multipliers, units
+        ), potential
 
     def _placed(self, values: Floats) -> Floats:
         """Return numbers for the elements in ground order."""
@@ -135,16 +140,32 @@ class Base:
         multipliers[self.elements] = self._sign * prices[self._place]
         return multipliers
 
-    def _flow(self, x: Floats, group: Ints) -> Floats:
+    def _flow(self, x: Floats, group: Ints, tie: Bools) -> Floats:
+        """Return the flow on every arc, given the elements' amounts and those that `tie`.
+
+        Grouping sends all but one of the tied elements to a bound, and so would buy and sell all
+        it can at one price. Here they are arcs to a node for their group, and carry what is needed.
+        """
         flows, nodes = self._flows, len(self._flows.supply)
         rise = group[flows.head] - group[flows.tail]
         flow = np.select([rise > 0, rise < 0], [flows.upper, flows.lower], self._shift)
         flow[self.elements] = self._sign * x[self._place]
-        within = np.flatnonzero(self._inner & (rise == 0))
-        tail, head, capacity = self._both_ways(within, flow)
-        network, carried = Network.of(nodes, tail, head, capacity, np.zeros(nodes)), 0 * tail * 1.0
-        carried[capacity > 0] = network.flow(self._supply(flow))[0]
-        flow[within] += carried[: len(within)] - carried[len(within) :]
+        several = np.bincount(group[self._place[tie]], minlength=group.max() + 1) > 1
+        tie = tie & several[group[self._place]]
+        tied_arcs, free = self.elements[tie], self._inner & (rise == 0)
+        flow[tied_arcs] = np.clip(0.0, flows.lower[tied_arcs], flows.upper[tied_arcs])
+        free[tied_arcs], supply = True, self._supply(flow)
+        outlet = np.where(several, np.cumsum(several), 0)[group[:nodes]]
+        supply = np.append(supply, -totals(outlet, supply, several.sum() + 1)[1:])
+        arcs = np.flatnonzero(free)
+        tail, head, capacity = self._both_ways(arcs, flow)
+        for end, other in ((tail, head), (head, tail)):
+            at_hub = np.flatnonzero(self._hubs.marked[end])
+            end[at_hub] = nodes - 1 + outlet[other[at_hub]]
+        network = Network.of(len(supply), tail, head, capacity, np.zeros(len(supply)))
+        carried = np.zeros(len(tail))
+        carried[capacity > 0] = network.flow(supply)[0]
+        flow[arcs] += carried[: len(arcs)] - carried[len(arcs) :]
         return np.clip(flow, flows.lower, flows.upper)
 
     def _ray(self, subset: Ints) -> tuple[Answer, Floats]:

@@ -10,24 +10,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polymodel._precision import PROMISED
-from polymodel._types import Bools, Floats
-from polymodel.errors import PrecisionError, UnboundedError
+from polymodel._run import current_run, running
+from polymodel._types import Bools
+from polymodel.errors import TimeLimitError
 from polymodel.routing._problem import Problem, Result, Route
 from polymodel.routing.analysis._parts import Part, cut_out, pieces
-from polymodel.routing.analysis.network._find import Found, find_network
-from polymodel.routing.analysis.network._proof import optimal
-from polymodel.routing.analysis.network._system import Answer, NoNetworkError, System
-from polymodel.routing.analysis.network._whole import in_whole_numbers
-from polymodel.routing.highs._phase_one import farkas
+from polymodel.routing.analysis.network._system import NoNetworkError
 from polymodel.routing.highs._session import Highs
-from polymodel.routing.routes.network._flows import Base
+from polymodel.routing.routes.network._solve import UNPROVED, by_network
 
-#: With fewer entries in its rows than this, a linear model takes HiGHS only milliseconds.
-SEARCH_FROM = 5000
+#: With fewer entries in its rows, a linear model measured about as quick in HiGHS.
+SEARCH_FROM = 10_000
 #: The endings of the options of HiGHS that an exact answer meets, whatever their values.
 _MET = ("_tolerance", "_gap", "threads", "output_flag", "log_to_console")
-_UNPROVED = "the answer from the network could not be proved on the model's own rows"
 
 
 class Search(NamedTuple):
@@ -39,7 +34,7 @@ class Search(NamedTuple):
 
     def require_network(self) -> None:
         """Refuse the grouping route for a model that has no region, if the search found nothing."""
-        if not self.solved and self.obstacle != _UNPROVED:
+        if not self.solved and self.obstacle != UNPROVED:
             raise ValueError(
                 "The grouping route needs a region or a flow network. This model has no region, "
                 f"and {self.obstacle or 'no constraint holds two variables'}. Leave the route out."
@@ -65,17 +60,28 @@ class Search(NamedTuple):
             return route, f"{reason} {found.replace('The', 'The other', 1)}"
         if self.rest is not None:
             found = found.replace("The", "Some of the", 1)
-            found += f" The rest went to HiGHS because {self.obstacle}."
+            found += f" The rest took the generic route because {self.obstacle}."
         return "grouping", found
 
 
 def search(part: Part, highs: Highs, forced: bool) -> Search:
-    """Try a part that has no region, and then its large pieces other than the one at fault."""
+    """Solve the networks in a part that has no region, if it is large or the route is `forced`."""
     if not (forced or _worth_searching(part.problem)):
         return Search([], part)
     for name in highs.options:
         if not (forced or name.endswith(_MET)):
             return Search([], part, f"the option {name!r} asks for HiGHS")
+    # The first solve may have to compile the kernel, and must leave HiGHS its chance.
+    try:
+        with running(None if forced else current_run().remaining / 2):
+            return _by_pieces(part)
+    except TimeLimitError:
+        current_run().tick()
+        return Search([], part, "that would take over half of the time limit")
+
+
+def _by_pieces(part: Part) -> Search:
+    """Try the whole part, and then its large pieces other than the one at fault."""
     try:
         return Search([(part, by_network(part.problem))], None)
     except NoNetworkError as error:
@@ -92,29 +98,6 @@ def search(part: Part, highs: Highs, forced: bool) -> Search:
             solved.append((one, by_network(one.problem)))
             left[piece == number] = False
     return Search(solved, _within(part, left) if solved else part, obstacle)
-
-
-def by_network(problem: Problem) -> Result:
-    """Solve a problem as a network. If it is infeasible, the duals are a ray.
-
-    Raises
-    ------
-    NoNetworkError
-    """
-    system = System.of(problem)
-    found = find_network(system)
-    if isinstance(found, Answer):
-        reason = "The constraints limit one amount in two ways that conflict."
-        return replace(_infeasible(problem, found), route="grouping", reason=reason)
-    try:
-        answer = _solved(found)
-    except UnboundedError:
-        result = _unbounded(problem)
-    except PrecisionError:
-        raise _unchecked() from None
-    else:
-        result = _infeasible(problem, answer) if answer.x is None else _optimal(system, answer)
-    return replace(result, route="grouping", reason=_describe(found))
 
 
 def _mostly_near(problem: Problem, quantity: int) -> bool:
@@ -135,74 +118,3 @@ def _within(part: Part, chosen: Bools) -> Part:
 
 def _worth_searching(problem: Problem) -> bool:
     return problem.matrix.nnz >= SEARCH_FROM or bool(problem.terms)
-
-
-def _solved(found: Found) -> Answer:
-    whole = in_whole_numbers(found.graph, found.flows) if found.graph.system.unit.any() else None
-    flows, origin = whole or (found.flows, 0.0)
-    answer, potential = Base(flows, found.hubs).solve(integer=whole is not None)
-    if answer.x is not None:
-        answer = answer._replace(x=answer.x + origin)
-    return found.invert(answer, potential)
-
-
-def _optimal(system: System, answer: Answer) -> Result:
-    problem = system.problem
-    assert answer.x is not None
-    x = np.where(problem.integer, np.rint(answer.x), answer.x)
-    for j in np.flatnonzero(np.abs(x - answer.x) > PROMISED * np.maximum(np.abs(x), 1))[:1]:
-        why = f"{problem.column_name(j)} must be an integer, and the data is not whole"
-        raise NoNetworkError(why, j)
-    x = np.clip(x, problem.lower, problem.upper) + 0.0
-    if not optimal(system, x, answer):
-        raise _unchecked()
-    reduced_costs, row_duals = np.split(problem.sense * answer.multipliers + 0.0, [len(x)])
-    return Result("optimal", x, problem.objective(x), row_duals, reduced_costs)
-
-
-def _infeasible(problem: Problem, ray: Answer) -> Result:
-    if (proof := farkas(problem, ray.multipliers[len(problem.cost) :])) is None:
-        raise _unchecked()
-    rows, bounds = (problem.sense * part + 0.0 for part in proof)
-    return Result("infeasible", row_duals=rows, reduced_costs=bounds)
-
-
-def _unbounded(problem: Problem) -> Result:
-    """Prove it by a feasible point, and by a direction that gains and that no bound stops."""
-
-    def cone(side: Floats, reach: float) -> Floats:
-        return np.where(np.isinf(side), np.copysign(reach, side), 0.0)
-
-    rows = cone(problem.row_lower, np.inf), cone(problem.row_upper, np.inf)
-    directions = replace(problem, lower=cone(problem.lower, 1), upper=cone(problem.upper, 1))
-    directions = replace(directions, row_lower=rows[0], row_upper=rows[1])
-    if problem.terms or not problem.cost.any():
-        raise _unchecked()
-    start = by_network(replace(problem, cost=np.zeros(len(problem.cost))))
-    if start.status == "infeasible":
-        return start
-    way = by_network(replace(directions, integer=np.zeros_like(problem.integer))).x
-    if way is None or not -problem.sense * problem.cost @ way > PROMISED * abs(problem.cost) @ abs(
-        way
-    ):
-        raise _unchecked()
-    j = int((problem.sense * problem.cost * way).argmin())
-    verb, side = ("rise", "an upper") if way[j] > 0 else ("fall", "a lower")
-    name = problem.column_name(j)
-    message = f"The objective is unbounded: {name} can {verb} for ever. Give it {side} bound."
-    return Result("unbounded", message=message)
-
-
-def _unchecked() -> NoNetworkError:
-    return NoNetworkError(_UNPROVED, 0)
-
-
-def _describe(found: Found) -> str:
-    flows, marked = found.flows, found.hubs.marked
-    # The spare row, its outside and its arc are none of the model's.
-    nodes, arcs = len(marked) - int(marked.sum()) - 1, len(flows.tail) - 1
-    return (
-        f"The constraints are a flow network of {nodes:,} node{'s' * (nodes != 1)} and {arcs:,} "
-        f"arc{'s' * (arcs != 1)} with the objective at its nodes, so the grouping algorithm "
-        "applies."
-    )

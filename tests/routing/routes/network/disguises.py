@@ -267,12 +267,14 @@ def two_hierarchies(w):
     return w.lib.sum(x)[None] if w.lib is cp else w.join([x.sum()])
 
 
-def quotas_across_periods(w):
-    x, point = w.amounts((2 * w.size(), w.size()))
+def teams_and_sites(w):
+    """Nested quotas on the vehicles, and in each period a limit on a site and one on all."""
+    x, point = w.amounts((w.size() + 2, w.size()))
     sums, values = w.lib.sum(x, axis=1), point.sum(axis=1)
     w.near(sums, values)
     _nested(w, sums, values, w.rng.permutation(len(values)))
-    w.near(w.lib.sum(x, axis=0), point.sum(axis=0))
+    for site in (slice(0, None, 2), slice(None)):
+        w.near(w.lib.sum(x[site], axis=0), point[site].sum(axis=0))
     return w.lib.sum(x, axis=0)
 
 
@@ -281,7 +283,7 @@ DISGUISES = {
     for disguise in (
         *(transport, matching, balanced_transport, maximum_flow, maximum_flow_with_a_value),
         *(inventory, state_of_charge, cumsum, two_cumsums, cumulative_sums_written_out),
-        *(hierarchy, two_hierarchies, quotas_across_periods),
+        *(hierarchy, two_hierarchies, teams_and_sites),
     )
 }
 

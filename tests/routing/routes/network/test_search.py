@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.sparse import block_diag, csr_array
+from scipy.sparse import block_diag, csr_array, eye_array, hstack
 
 import polymodel as pm
-from polymodel.algorithms.objectives._curves import SQUARE
+from polymodel._run import current_run
+from polymodel.algorithms.objectives._curves import SQUARE, NegLog
 from polymodel.routing import solve
 from polymodel.routing.analysis.network._find import Found
 from polymodel.routing.routes.network import _search
@@ -149,12 +150,55 @@ def test_the_route_and_the_options_decide_whether_to_search(monkeypatch):
         solve(model([1], upper=1), route="grouping")
 
 
+def test_highs_gets_the_time_that_the_search_leaves(monkeypatch):
+    def slow(problem):
+        assert 20 < current_run().remaining <= 30
+        raise pm.TimeLimitError("The time limit passed.")
+
+    monkeypatch.setattr(_search, "by_network", slow)
+    result = solve(problem := fleet(), time_limit=60)
+    assert "half of the time limit" in result.reason
+    assert_right(problem, result)
+
+
+def test_losses_that_compound_along_a_chain():
+    """A leaking store alone is a network in other units, as long as floats can span them."""
+    for periods, route in ((12, "grouping"), (1100, "generic")):
+        stores = eye_array(periods) - 0.5 * eye_array(periods, k=-1)
+        rows = csr_array(hstack([stores, -eye_array(periods)]))
+        cost = np.append(np.zeros(periods), np.sin(np.arange(periods)))
+        problem = model(cost, lower=-1, upper=2).with_rows([rows], *np.zeros((2, periods)))
+        result = solve(problem)
+        assert result.route == route
+        assert result.objective == pytest.approx(solve(problem, route="generic").objective)
+
+
+@pytest.mark.parametrize("most", [20, 1e9, INF])
+def test_nothing_is_bought_only_to_be_sold_at_the_same_price(most):
+    sums = np.tril(np.ones((6, 6)))
+    rows = [(-0.7, row, 3.4) for row in np.hstack([sums, -sums])]
+    price = np.sin(np.arange(6))
+    problem = model(np.append(price, -price), rows=rows, lower=0, upper=most)
+    result = solve(problem, route="grouping")
+    assert result.x.max() == pytest.approx(4.1)
+    assert_right(problem, result)
+
+
+def test_convex_models_without_an_optimum():
+    loads = np.tile(np.eye(8), 7)
+    assert solve(with_term(fleet(need=6), SQUARE, matrix=loads)).message.endswith("miss by 2.")
+    result = solve(with_term(fleet(), NegLog(), matrix=loads, offset=-5.5))
+    assert (result.status, "argument of 0 or more" in result.message) == ("infeasible", True)
+    endless = replace(fleet(feeder=INF), upper=np.full(56, INF), cost=np.zeros(56))
+    assert solve(with_term(endless, NegLog(), matrix=loads), route="grouping").status == "unbounded"
+
+
 def test_a_network_is_found_beside_other_parts():
     rows = [(-INF, [1, 2, 3], 4), (-INF, [2, 1, 1], 3), (-INF, [1, 5, 1], 4)]
     problem = side_by_side(model([-1, -2, -1], rows=rows, lower=0, maximize=False), fleet())
     result = solve(problem)
     assert result.reason.startswith("Some of the constraints are a flow network of 15 nodes")
-    assert "The rest went to HiGHS because the constraint row" in result.reason
+    assert "The rest took the generic route because the constraint row" in result.reason
     assert_right(problem, result)
     f = pm.Coverage.from_sets({"a": "p", "b": "qr", "c": "pq"})
     for need, status in ((4, "optimal"), (6, "infeasible")):
