@@ -53,4 +53,5 @@ def _cell(value: Any) -> str:
     if not isinstance(value, str):
         return "" if value is None else f"{value + 0:.6g}"
     text = value if value.isprintable() else repr(value)
-    return text if len(text) <= _WIDEST else text[: _WIDEST - 3] + "..."
+    half = _WIDEST // 2  # Long names often differ only at the end.
+    return text if len(text) <= _WIDEST else f"{text[: half - 3]}...{text[-half:]}"

@@ -203,3 +203,10 @@ def test_infinite_arcs_can_make_a_direction_free():
     assert pm.maximize(f, [1, 1], lower=None).objective == 3
     with pytest.raises(pm.UnboundedError):
         pm.maximize(f, [2, 1], lower=None)
+
+
+def test_long_names_that_differ_only_at_the_end_print_apart():
+    names = [f"Accident and emergency, north wing, category {k}" for k in (1, 2)]
+    printed = str(pm.maximize(pm.Modular(dict.fromkeys(names, 1)), 1))
+    assert "category 1" in printed
+    assert "category 2" in printed
