@@ -1,8 +1,8 @@
-"""A convex minimisation without integers, by the first method that proves its answer.
+"""A convex minimisation without integers or regions, by the first method that proves its answer.
 
-Regions become chains of subsets, in a series of masters. A problem without regions goes to the
-interior point method. Where that fails, as it does if there is no point strictly inside, linear
-problems on ever more tangents take over, until every term has the slope that the duals ask of it.
+The interior point method goes first. Where it fails, as it may if no point is strictly inside the
+bounds, linear problems on ever more tangents take over, until every term has the slope that the
+duals ask of it.
 """
 
 from dataclasses import replace
@@ -12,13 +12,12 @@ import numpy as np
 from polymodel._precision import AGREEMENT, ARITHMETIC, PROMISED
 from polymodel._run import current_run
 from polymodel._types import Bools, Floats, Ints
-from polymodel.errors import InfeasibleError, PrecisionError, TimeLimitError, UnboundedError
+from polymodel.errors import PrecisionError, TimeLimitError
 from polymodel.routing._problem import STOPPED, Problem, Result
 from polymodel.routing.highs._linear import solve_linear, stalled
 from polymodel.routing.highs._scaling import amounts, magnitudes, smallest
 from polymodel.routing.highs._session import Highs
-from polymodel.routing.routes.convex._chains import Chains
-from polymodel.routing.routes.convex._existence import clearance, infinite_at, raised, runaway
+from polymodel.routing.routes.convex._existence import clearance, infinite_at, raised
 from polymodel.routing.routes.convex._interior import interior_point
 from polymodel.routing.routes.convex._tangents import Tangents
 from polymodel.routing.routes.generation._generate import generate
@@ -55,8 +54,6 @@ class Search:
         """Solve a problem that has an optimum if it is feasible."""
         if not any(term.weights.any() for term in problem.terms):
             return self.linear(replace(problem, terms=()))
-        if problem.regions:
-            return self._on_chains(problem)
         tangents, fixed = Tangents(problem), problem.lower == problem.upper
         if (held := fixed[tangents.column] & tangents.stuck(problem.lower)).any():
             return self._without(problem, tangents.column[held], problem.lower)
@@ -108,27 +105,6 @@ class Search:
         if settled is None:
             raise stalled("the tangents of the objective")
         return settled
-
-    def _on_chains(self, problem: Problem) -> Result:
-        """Solve masters until one has its point in every region."""
-        chains = Chains(problem)
-        if runaway(chains.master(problem).problem, self.highs):
-            raise UnboundedError(f"{problem.regions[0].name} is infinite on some sets.", None)
-        while True:
-            master, invert = chains.master(problem)
-            result = invert(self.continuous(master))
-            if result.status != "optimal":
-                return result
-            if problem is self.problem:
-                self.offer(None, result.bound)
-                self.highs.say(f"  {chains.cuts:6} cuts")
-            before = chains.cuts
-            try:
-                if not chains.separate(problem, result):
-                    return result
-            except InfeasibleError as error:
-                return Result("infeasible", message=str(error))
-            self.cuts += chains.cuts - before
 
     def on_tangents(
         self, problem: Problem, tangents: Tangents, highs: Highs | None = None

@@ -21,10 +21,10 @@ def best_responses(objective: SumOfTerms, prices: Floats, lower: Floats, upper: 
         return objective.inverse(prices, np.maximum(lower, -_FAR), np.minimum(upper, _FAR))
 
 
-def derivatives(problem: Problem, x: Floats) -> Floats:
+def derivatives(objective: SumOfTerms, x: Floats) -> Floats:
     """Return the objective's first and second derivatives, the second by a difference."""
-    both = np.array([problem.cost, np.zeros(len(x))])
-    for terms in problem.separable.terms:
+    both = np.array([objective.linear, np.zeros(len(x))])
+    for terms in objective.terms:
         terms = terms.only(terms.weight > 0)
         z, curve, factor = terms.argument(x), terms.curve, terms.weight * terms.scale
         h = AGREEMENT * (np.abs(z) + has_scale(curve)) + EPSILON**2

@@ -16,12 +16,12 @@ from polymodel.routing.analysis._bounds import SideBounds
 def by_convex_grouping(problem: Problem) -> Result:
     """Solve a problem that is one region on columns of its own, and nothing else.
 
-    The answer ignores integers, unless they just make every element whole, and f is whole too.
+    Integers count only if they just make every element whole, and f is whole too.
     """
     (region,) = problem.regions
     columns, slopes = region.matrix.indices, region.matrix.data
     elements, bounds = np.flatnonzero(np.diff(region.matrix.indptr)), SideBounds.of(region, problem)
-    objective = _on_elements(problem.separable, region)
+    objective = on_elements(problem.separable, region)
     counted = problem.integer.all() and (np.abs(slopes) == 1).all() and whole(region.offset).all()
     optimize, goal = (maximize, -objective) if problem.maximize else (minimize, objective)
     try:
@@ -46,16 +46,14 @@ def by_convex_grouping(problem: Problem) -> Result:
     return Result("optimal", x, problem.objective(x), *duals, (solution,))
 
 
-def _on_elements(objective: SumOfTerms, region: Region) -> SumOfTerms:
-    """Return the objective of the columns as one of the elements, less a constant."""
+def on_elements(objective: SumOfTerms, region: Region) -> SumOfTerms:
+    """Turn an objective of a region's distinct columns into one of its elements."""
     columns, elements = region.matrix.indices, np.flatnonzero(np.diff(region.matrix.indptr))
-    element, slope = np.zeros(len(objective), dtype=np.intp), np.ones(len(objective))
-    element[columns], slope[columns] = elements, region.matrix.data
-    linear = np.zeros(len(region))
-    linear[element] = objective.linear / slope
+    objective, slope, linear = objective.take(columns), region.matrix.data, np.zeros(len(region))
+    linear[elements] = objective.linear / slope
 
     def moved(terms: Terms) -> Terms:
-        index, scale = element[terms.index], terms.scale / slope[terms.index]
+        index, scale = elements[terms.index], terms.scale / slope[terms.index]
         shift = terms.shift - scale * region.offset[index]
         return replace(terms, index=index, scale=scale, shift=shift)
 

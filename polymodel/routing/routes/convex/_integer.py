@@ -16,6 +16,7 @@ from polymodel.routing._problem import Problem, Result
 from polymodel.routing.highs._linear import stalled
 from polymodel.routing.routes.convex._continuous import MOST_ROUNDS, Search
 from polymodel.routing.routes.convex._existence import infinite_at
+from polymodel.routing.routes.convex._generation import solve_continuous
 from polymodel.routing.routes.convex._tangents import Tangents
 
 #: How far from the optimum of the relaxation the first tangents are, in relative terms.
@@ -26,7 +27,7 @@ def outer_approximation(search: Search) -> Result:
     """Solve the problem of `search`, which keeps the best point and bound."""
     problem, whole, highs = search.problem, search.problem.integer, search.highs
     relaxation = replace(problem, integer=np.zeros_like(whole))
-    relaxed = search.continuous(relaxation)
+    relaxed = solve_continuous(search, relaxation)
     if relaxed.status != "optimal" or relaxed.x is None:
         return relaxed
     search.offer(None, relaxed.bound)
@@ -49,7 +50,7 @@ def outer_approximation(search: Search) -> Result:
         choice = x[whole].tobytes()
         if not tried[choice]:
             lower, upper = np.where(whole, x, [problem.lower, problem.upper])
-            best = search.continuous(replace(relaxation, lower=lower, upper=upper))
+            best = solve_continuous(search, replace(relaxation, lower=lower, upper=upper))
             if best.status == "infeasible":  # A term is infinite for these integers.
                 problem = _off_edges(problem, x, AGREEMENT * search.unit)
             elif best.x is not None:

@@ -167,7 +167,7 @@ class _Path:
         return np.maximum(room, EPSILON * np.abs(v))
 
     def _slopes(self, v: Floats) -> Floats:
-        both = derivatives(self.problem, self._as_x(v))
+        both = derivatives(self.problem.separable, self._as_x(v))
         return np.pad(both[:, self._free], ((0, 0), (0, len(v) - len(self._free))))
 
 

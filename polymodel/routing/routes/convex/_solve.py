@@ -15,6 +15,7 @@ from polymodel.routing.highs._session import Highs
 from polymodel.routing.routes.convex._continuous import Search
 from polymodel.routing.routes.convex._duality import best_responses, reduced_costs
 from polymodel.routing.routes.convex._existence import infinite_at, runaway
+from polymodel.routing.routes.convex._generation import solve_continuous
 from polymodel.routing.routes.convex._integer import outer_approximation
 
 
@@ -33,7 +34,9 @@ def by_convex(problem: Problem, highs: Highs, forms: Sequence[Form | None]) -> R
         return invert(_one_by_one(reduced))
     try:
         result = (
-            outer_approximation(search) if reduced.integer.any() else search.continuous(reduced)
+            outer_approximation(search)
+            if reduced.integer.any()
+            else solve_continuous(search, reduced)
         )
     except TimeLimitError:
         result = search.best

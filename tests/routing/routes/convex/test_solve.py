@@ -110,6 +110,21 @@ def test_a_large_channel_with_a_budget_agrees_with_a_search_on_its_price():
     assert result.x == pytest.approx(at(50.0), rel=1e-7)
 
 
+def test_nearly_linear_terms_get_their_duals_from_mixtures():
+    rng = np.random.default_rng(0)
+    f, row = pm.GaussianMAC(10 ** rng.uniform(-1, 1, 60)), rng.random(60)
+    problem = model(rng.random(60), [region(f)], [(-INF, row, 0.3 * f(f.ground))])
+    problem = with_term(problem, SQUARE, 0.01, np.eye(60)[:30])
+    result = solve(problem)
+    assert (result.status, result.route) == ("optimal", "generation")
+    assert row @ result.x <= problem.row_upper[0] + 1e-9
+    assert pm.minimize_submodular(f - pm.Modular(result.x)).value >= -1e-9
+    # The row's dual, as a toll, leaves no point of the region that is better.
+    (toll,) = result.row_duals
+    free = solve(replace(problem.only_rows(np.arange(0)), cost=problem.cost - toll * row))
+    assert free.objective + toll * problem.row_upper[0] == pytest.approx(result.objective, rel=1e-9)
+
+
 def test_two_regions_on_the_same_variables():
     rng = np.random.default_rng(0)
     problem = model(np.zeros(50), [region(coverage(rng, 50)) for _ in range(2)])
