@@ -26,13 +26,9 @@ from polymodel.routing.routes._choose import Choice, choose, explain, obstacle
 from polymodel.routing.routes._farkas import certified, find_ray
 from polymodel.routing.routes._general import by_general, last_bound
 from polymodel.routing.routes._grouping import by_grouping
-from polymodel.routing.routes.convex._grouping import by_convex_grouping
 from polymodel.routing.routes.network._search import Search, search
 
 _SLOWEST_FIRST: tuple[Route, ...] = ("generation", "compact", "explicit", "grouping")
-#: The routes for a part with no region, tried in turn. One that does not apply returns None, and
-#: one that does sets the result's `route` and `reason`. The last always applies.
-_WITHOUT_REGION: tuple[Callable[[Problem, Highs], Result | None], ...] = (by_general,)
 
 
 def solve(
@@ -178,7 +174,7 @@ class _Job:
     def _group(self, part: Part) -> Result:
         """Solve a part by grouping, or divert it if the answer does not stand for its integers."""
         problem = part.problem
-        result = (by_convex_grouping if problem.terms else by_grouping)(problem)
+        result = by_grouping(problem)
         if problem.integer.any() and result.status != "infeasible":
             whole = None if result.x is None else rounded(problem, result.x)
             if whole is None:
@@ -190,10 +186,6 @@ class _Job:
 
     def _hand_over(self, part: Part) -> Result:
         """Solve a part by its routes. Where generation cannot, an expansion may still."""
-        if not part.regions and not self.forced:
-            return next(
-                filter(None, (route(part.problem, self.highs) for route in _WITHOUT_REGION))
-            )
         routes = [self.choices[k].route for k in part.regions]
         try:
             return by_general(part.problem, self.highs, routes)

@@ -8,7 +8,8 @@ from scipy.sparse import csr_array, eye_array, vstack
 
 from polymodel._types import Ints
 from polymodel.algorithms.objectives._curves import Kink
-from polymodel.routing._problem import Problem, Reduction, Result, Term, widened
+from polymodel.algorithms.objectives._terms import SumOfTerms, Terms
+from polymodel.routing._problem import Problem, Reduction, Region, Result, Term, widened
 from polymodel.routing.analysis._bounds import conflict, fold_bounds
 
 
@@ -46,6 +47,20 @@ def split_kinks(problem: Problem) -> Reduction:
         column_name=lambda j: problem.column_name(j if j < width else int(owners[j - width])),
     )
     return Reduction(linear, lambda result: result.cut_to(problem))
+
+
+def on_elements(objective: SumOfTerms, region: Region) -> SumOfTerms:
+    """Turn an objective of a region's distinct columns into one of its elements."""
+    columns, elements = region.matrix.indices, np.flatnonzero(np.diff(region.matrix.indptr))
+    objective, slope, linear = objective.take(columns), region.matrix.data, np.zeros(len(region))
+    linear[elements] = objective.linear / slope
+
+    def moved(terms: Terms) -> Terms:
+        index, scale = elements[terms.index], terms.scale / slope[terms.index]
+        shift = terms.shift - scale * region.offset[index]
+        return replace(terms, index=index, scale=scale, shift=shift)
+
+    return SumOfTerms(linear + 0.0, tuple(map(moved, objective.terms)))
 
 
 def _lift(problem: Problem) -> Reduction:

@@ -29,8 +29,8 @@ MOST_ROUNDS = 400
 _STUCK = 3
 
 
-class Search:
-    """One minimisation with terms: its best point and bound, and what generation has made."""
+class Minimiser:
+    """What serves one minimisation with terms, and keeps its best point, bound and counts."""
 
     def __init__(self, problem: Problem, highs: Highs) -> None:
         self.problem, self.highs = problem, highs

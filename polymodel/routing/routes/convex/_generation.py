@@ -27,11 +27,11 @@ from polymodel.algorithms.objectives._terms import SumOfTerms, Terms
 from polymodel.errors import InfeasibleError, PrecisionError, UnboundedError
 from polymodel.routing._problem import Problem, Result, canonical, naming
 from polymodel.routing.analysis._bounds import SideBounds
+from polymodel.routing.analysis._terms import on_elements
 from polymodel.routing.routes.convex._chains import Chains
-from polymodel.routing.routes.convex._continuous import Search
+from polymodel.routing.routes.convex._continuous import Minimiser
 from polymodel.routing.routes.convex._duality import GAP, derivatives
 from polymodel.routing.routes.convex._existence import runaway
-from polymodel.routing.routes.convex._grouping import on_elements
 from polymodel.routing.routes.convex._hulls import Hulls
 
 #: The outer rounds that come first, and the most inner rounds after each later one.
@@ -41,44 +41,44 @@ _INNER_EACH = 8
 _LEAST_BEND = 1 / 64
 
 
-def solve_continuous(search: Search, problem: Problem) -> Result:
+def solve_continuous(minimiser: Minimiser, problem: Problem) -> Result:
     """Solve a problem without integers that has an optimum if it is feasible."""
     if not problem.regions:
-        return search.continuous(problem)
-    job = _Generation(search, problem)
+        return minimiser.continuous(problem)
+    job = _Generation(minimiser, problem)
     try:
         return job.run()
     except InfeasibleError as error:
         return Result("infeasible", message=str(error))
     finally:
-        search.columns += job.hulls.columns
-        search.cuts += job.chains.cuts
+        minimiser.columns += job.hulls.columns
+        minimiser.cuts += job.chains.cuts
 
 
 class _Generation:
     """The two approximations of one problem's regions, and the best point from inside."""
 
-    def __init__(self, search: Search, problem: Problem) -> None:
-        self.search, self.problem = search, problem
+    def __init__(self, minimiser: Minimiser, problem: Problem) -> None:
+        self.minimiser, self.problem = minimiser, problem
         self.chains, self.hulls = Chains(problem), Hulls(problem)
         self._enclosed = self.chains.master(problem)
         self._x: Floats | None = None
 
     def run(self) -> Result:
         """Go on until the outer point is in the regions, or the inner one meets the bound."""
-        problem, search, rounds, close = self.problem, self.search, 0, 0
-        if runaway(self._enclosed.problem, search.highs):
+        problem, minimiser, rounds, close = self.problem, self.minimiser, 0, 0
+        if runaway(self._enclosed.problem, minimiser.highs):
             endless = max(problem.regions, key=lambda r: abs(r.function._value(np.arange(len(r)))))
             raise UnboundedError(f"{endless.name} is infinite on some sets.", None)
         while True:
             rounds += 1
             master, invert = self.chains.master(problem)
-            result = invert(search.continuous(master))
+            result = invert(minimiser.continuous(master))
             if result.status != "optimal":
                 return result
-            if problem is search.problem:
-                search.offer(None, result.bound)
-                search.highs.say(f"  {self.chains.cuts:6} cuts, gap {search.gap:.2e}")
+            if problem is minimiser.problem:
+                minimiser.offer(None, result.bound)
+                minimiser.highs.say(f"  {self.chains.cuts:6} cuts, gap {minimiser.gap:.2e}")
             if self._x is not None and result.bound is not None:
                 gap, size = problem.objective(self._x) - result.bound, self._size(self._x)
                 close += gap <= GAP * size
@@ -115,7 +115,7 @@ class _Generation:
         highest, chains = -np.inf, []
         for _ in range(_INNER_EACH):
             master = self.hulls.master(relaxed)
-            found = self.search.continuous(master)
+            found = self.minimiser.continuous(master)
             if found.status != "optimal" or found.x is None:
                 break
             prices, inside = self.hulls.read(relaxed, found)
@@ -123,8 +123,8 @@ class _Generation:
             result = replace(result, prices=tuple(map(np.add, result.prices, prices)))
             if inside and (self._x is None or problem.objective(x) <= problem.objective(self._x)):
                 self._x = x
-                if problem is self.search.problem:
-                    self.search.offer(x, None)
+                if problem is self.minimiser.problem:
+                    self.minimiser.offer(x, None)
             gain, optima = 0.0, []
             for k, region in enumerate(problem.regions):
                 lagrangian = self._lagrangian(result, k)

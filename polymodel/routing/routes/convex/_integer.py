@@ -14,7 +14,7 @@ from polymodel._precision import AGREEMENT, PROMISED
 from polymodel._types import Floats
 from polymodel.routing._problem import Problem, Result
 from polymodel.routing.highs._linear import stalled
-from polymodel.routing.routes.convex._continuous import MOST_ROUNDS, Search
+from polymodel.routing.routes.convex._continuous import MOST_ROUNDS, Minimiser
 from polymodel.routing.routes.convex._existence import infinite_at
 from polymodel.routing.routes.convex._generation import solve_continuous
 from polymodel.routing.routes.convex._tangents import Tangents
@@ -23,45 +23,45 @@ from polymodel.routing.routes.convex._tangents import Tangents
 _SPREAD = np.array([1 / 16, 1 / 4, 3 / 4])
 
 
-def outer_approximation(search: Search) -> Result:
-    """Solve the problem of `search`, which keeps the best point and bound."""
-    problem, whole, highs = search.problem, search.problem.integer, search.highs
+def outer_approximation(minimiser: Minimiser) -> Result:
+    """Solve the problem of `minimiser`, which keeps the best point and bound."""
+    problem, whole, highs = minimiser.problem, minimiser.problem.integer, minimiser.highs
     relaxation = replace(problem, integer=np.zeros_like(whole))
-    relaxed = solve_continuous(search, relaxation)
+    relaxed = solve_continuous(minimiser, relaxation)
     if relaxed.status != "optimal" or relaxed.x is None:
         return relaxed
-    search.offer(None, relaxed.bound)
+    minimiser.offer(None, relaxed.bound)
     for ends in (problem.lower, problem.upper):
         problem = _off_edges(problem, np.where(whole & np.isfinite(ends), ends, relaxed.x), 1.0)
     if (crossed := problem.lower > problem.upper).any():
         return infinite_at(problem, int(crossed.argmax()), relaxed.x)
     tangents, tried = Tangents(problem), Counter[bytes]()
-    tangents.surround(relaxed.x, _SPREAD, search.unit)
+    tangents.surround(relaxed.x, _SPREAD, minimiser.unit)
     while max(tried.values(), default=0) < MOST_ROUNDS // 8:
-        model, found = search.on_tangents(problem, tangents, highs.quiet())
+        model, found = minimiser.on_tangents(problem, tangents, highs.quiet())
         if found.status == "infeasible":
-            if search.best.x is not None:
+            if minimiser.best.x is not None:
                 break
             return found
         x = None if found.x is None else found.x[: len(whole)]
-        search.offer(x, found.bound)
+        minimiser.offer(x, found.bound)
         if found.status != "optimal" or found.x is None or x is None:
-            return replace(search.best, status=found.status, message=found.message)
+            return replace(minimiser.best, status=found.status, message=found.message)
         choice = x[whole].tobytes()
         if not tried[choice]:
             lower, upper = np.where(whole, x, [problem.lower, problem.upper])
-            best = solve_continuous(search, replace(relaxation, lower=lower, upper=upper))
+            best = solve_continuous(minimiser, replace(relaxation, lower=lower, upper=upper))
             if best.status == "infeasible":  # A term is infinite for these integers.
-                problem = _off_edges(problem, x, AGREEMENT * search.unit)
+                problem = _off_edges(problem, x, AGREEMENT * minimiser.unit)
             elif best.x is not None:
-                search.offer(best.x, None)
+                minimiser.offer(best.x, None)
                 tangents.touch(best.x)
         tangents.touch(x)
-        highs.say(f"  {tried.total() + 1:6} rounds of tangents, gap {search.gap:.2e}")
+        highs.say(f"  {tried.total() + 1:6} rounds of tangents, gap {minimiser.gap:.2e}")
         # A point that is as good as the MILP's is within the gap that the MILP was given.
-        slack = (AGREEMENT if tried[choice] else PROMISED) * search.size(tangents)
-        if search.gap <= highs.gap or search.value <= model.objective(found.x) + slack:
-            return replace(search.best, status="optimal")
+        slack = (AGREEMENT if tried[choice] else PROMISED) * minimiser.size(tangents)
+        if minimiser.gap <= highs.gap or minimiser.value <= model.objective(found.x) + slack:
+            return replace(minimiser.best, status="optimal")
         tried[choice] += 1
     raise stalled("the tangents of the objective")
 

@@ -12,7 +12,7 @@ from polymodel.routing.analysis._reformulate import reformulate
 from polymodel.routing.analysis._switches import tighten_switches
 from polymodel.routing.highs._linear import unbounded_if_feasible, without_objective
 from polymodel.routing.highs._session import Highs
-from polymodel.routing.routes.convex._continuous import Search
+from polymodel.routing.routes.convex._continuous import Minimiser
 from polymodel.routing.routes.convex._duality import best_responses, reduced_costs
 from polymodel.routing.routes.convex._existence import infinite_at, runaway
 from polymodel.routing.routes.convex._generation import solve_continuous
@@ -25,22 +25,22 @@ def by_convex(problem: Problem, highs: Highs, forms: Sequence[Form | None]) -> R
     if problem.integer.any():
         reduction = reduction.apply(tighten_switches)
     reduced, invert = reduction.apply(reformulate, forms)
-    search = Search(reduced, highs)
+    minimiser = Minimiser(reduced, highs)
     if how := runaway(reduced, highs):
-        any_point = search.linear(without_objective(replace(reduced, terms=())))
+        any_point = minimiser.linear(without_objective(replace(reduced, terms=())))
         verdict = unbounded_if_feasible(any_point)
         return replace(verdict, message=how if verdict.status == "unbounded" else "")
     if not (reduced.regions or len(reduced.row_lower)):
         return invert(_one_by_one(reduced))
     try:
         result = (
-            outer_approximation(search)
+            outer_approximation(minimiser)
             if reduced.integer.any()
-            else solve_continuous(search, reduced)
+            else solve_continuous(minimiser, reduced)
         )
     except TimeLimitError:
-        result = search.best
-    return invert(replace(result, columns=search.columns, cuts=search.cuts))
+        result = minimiser.best
+    return invert(replace(result, columns=minimiser.columns, cuts=minimiser.cuts))
 
 
 def _minimisation(problem: Problem) -> Reduction:

@@ -88,7 +88,7 @@ def test_least_squares(noise):
     b = A @ rng.normal(size=30) + noise * rng.normal(size=80)
     result = solve(with_term(model(np.zeros(30), maximize=False), SQUARE, 1, A, -b))
     assert result.x == pytest.approx(np.linalg.lstsq(A, b)[0], rel=1e-7)
-    assert result.reason.endswith("straight to the solver for convex terms.")
+    assert "straight to the solver for convex terms" in result.reason
 
 
 def test_a_large_channel_with_a_budget_agrees_with_a_search_on_its_price():
