@@ -13,7 +13,7 @@ from polymodel.functions._require import require_region
 from polymodel.routing._memory import Memory
 from polymodel.routing._problem import STOPPED, Problem, Result, Route, naming
 from polymodel.routing.analysis._bounds import conflict, fold_bounds
-from polymodel.routing.analysis._expand import choose_form, has_form
+from polymodel.routing.analysis._expand import has_form
 from polymodel.routing.analysis._parts import Part, combine, join, split
 from polymodel.routing.analysis._subset_rows import find_regions
 from polymodel.routing.analysis._terms import separate, smooth_terms
@@ -26,6 +26,8 @@ from polymodel.routing.routes._choose import Choice, choose, explain, obstacle
 from polymodel.routing.routes._farkas import certified, find_ray
 from polymodel.routing.routes._general import by_general, last_bound
 from polymodel.routing.routes._grouping import by_grouping
+from polymodel.routing.routes._work import smaller_form
+from polymodel.routing.routes.generation._master import OutrunError
 from polymodel.routing.routes.network._search import Search, search
 
 _SLOWEST_FIRST: tuple[Route, ...] = ("generation", "compact", "explicit", "grouping")
@@ -133,12 +135,12 @@ class _Job:
             raise ValueError(
                 f"The grouping route does not apply, since {why}. Leave the route out."
             )
-        routes = choose(part.problem, self.forced)
-        reasons = {routes[0]: why}
-        for k, region, route in zip(part.regions, part.problem.regions, routes, strict=True):
-            if route not in reasons:
-                reasons[route] = obstacle(region, part.problem)
-            self.choices[k] = Choice(route, reasons[route])
+        choices = choose(part.problem, self.forced)
+        reasons = {choices[0].route: why}
+        for k, region, choice in zip(part.regions, part.problem.regions, choices, strict=True):
+            if choice.route not in reasons:
+                reasons[choice.route] = obstacle(region, part.problem)
+            self.choices[k] = replace(choice, obstacle=reasons[choice.route])
         self.others.append(part)
 
     def _solve_parts(self) -> Result:
@@ -187,14 +189,15 @@ class _Job:
     def _hand_over(self, part: Part) -> Result:
         """Solve a part by its routes. Where generation cannot, an expansion may still."""
         routes = [self.choices[k].route for k in part.regions]
+        most = min((self.choices[k].most_columns for k in part.regions), default=np.inf)
         try:
-            return by_general(part.problem, self.highs, routes)
-        except (UnboundedError, PrecisionError) as error:
+            return by_general(part.problem, replace(self.highs, most_columns=most), routes)
+        except (UnboundedError, PrecisionError, OutrunError) as error:
             regions = part.problem.regions
             expandable = all(has_form(region.function) for region in regions)
             if "generation" in routes and expandable and not self.forced:
                 for k, region in zip(part.regions, regions, strict=True):
-                    form = choose_form(region.function, region.name, "auto")
+                    form = smaller_form(region) or "explicit"
                     self.choices[k] = replace(self.choices[k], route=form)
                 return self._hand_over(part)
             if isinstance(error, PrecisionError):

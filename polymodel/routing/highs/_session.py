@@ -1,5 +1,6 @@
 """The settings under which HiGHS runs in one solve, and what it keeps for the next."""
 
+import math
 import os
 import warnings
 from collections.abc import Callable, Mapping
@@ -54,6 +55,8 @@ class Highs:
     #: Our own options. They give way to the user's, and a HiGHS that lacks one does without.
     preferences: Mapping[str, Any] = field(default_factory=dict)
     memory: Memory | None = None
+    #: After this many columns, generation gives way to another route.
+    most_columns: float = math.inf
 
     def check_options(self) -> None:
         """Refuse options that HiGHS does not take, and those that would change the problem."""

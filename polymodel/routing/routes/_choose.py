@@ -5,14 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from polymodel.routing._problem import Problem, Region, Route
-from polymodel.routing.analysis._expand import EXPLICIT_BY_CHOICE, choose_form
-from polymodel.routing.analysis._links import master_rows
+from polymodel.routing.analysis._expand import choose_form
 from polymodel.routing.analysis._terms import smooth_terms
+from polymodel.routing.routes._work import columns_worth_trying, smaller_form
 
-#: A network takes the generation route when it has this many elements for each row of the master,
-#: up to so many rows. Anywhere else, HiGHS on the compact form measured faster.
-_ELEMENTS_PER_ROW = 1000
-_MOST_ROWS = 10
+#: Generation gives way once it has cost this many times what the forms are expected to.
+_PATIENCE = 1.5
 #: With a smooth term on each element, it does so from this size on, whatever the rows.
 _CURVED_FROM = 1000
 
@@ -23,6 +21,8 @@ class Choice:
 
     route: Route
     obstacle: str = ""
+    #: How many columns generation may make before the region is written out after all.
+    most_columns: float = np.inf
 
 
 def obstacle(region: Region, problem: Problem) -> str:
@@ -47,30 +47,25 @@ def obstacle(region: Region, problem: Problem) -> str:
     return ""
 
 
-def choose(problem: Problem, forced: Route | None) -> list[Route]:
+def choose(problem: Problem, forced: Route | None) -> list[Choice]:
     """Return a route for each region of a connected problem that grouping alone cannot solve."""
+    regions = problem.regions
     if forced in ("explicit", "compact"):
-        return [choose_form(r.function, r.name, forced) for r in problem.regions]
+        return [Choice(choose_form(r.function, r.name, forced)) for r in regions]
     if forced is not None:
-        return [forced] * len(problem.regions)
-    large = [region for region in problem.regions if len(region) > EXPLICIT_BY_CHOICE]
-    network: Route = "generation" if _few_rows(problem, large) else "compact"
-    return [
-        "explicit"
-        if len(region) <= EXPLICIT_BY_CHOICE
-        else ("generation" if region.function._network is None else network)
-        for region in problem.regions
-    ]
-
-
-def _few_rows(problem: Problem, large: list[Region]) -> bool:
-    """Tell whether the master would be so small beside the regions that generation wins."""
-    if problem.integer.any() or len(large) < len(problem.regions):
-        return False
-    if curved := smooth_terms(problem):  # Chains are few where the elements have curvature.
-        return min(map(len, large)) >= _CURVED_FROM and curved >= max(map(len, large))
-    rows = master_rows(problem)
-    return rows <= _MOST_ROWS and min(map(len, large)) >= _ELEMENTS_PER_ROW * rows
+        return [Choice(forced)] * len(regions)
+    forms = [smaller_form(region) for region in regions]
+    if problem.integer.any():
+        columns = 0.0
+    elif curved := smooth_terms(problem):  # Chains are few where the elements have curvature.
+        sizes = [len(region) for region in regions]
+        columns = np.inf if min(sizes) >= _CURVED_FROM and curved >= max(sizes) else 0.0
+    else:
+        columns = columns_worth_trying(problem)
+    if columns:
+        most = _PATIENCE * columns if all(forms) else np.inf
+        return [Choice("generation", most_columns=most)] * len(regions)
+    return [Choice(form or "generation") for form in forms]
 
 
 def explain(

@@ -31,6 +31,10 @@ _CROWDED = 3
 _SPARE = 50
 
 
+class OutrunError(Exception):
+    """Generation has made more columns than another route is worth."""
+
+
 class Proof(NamedTuple):
     """A lower bound on the optimum: prices of the rows, and each block's best point at them."""
 
@@ -56,7 +60,7 @@ class Master:
     ) -> None:
         self.problem, self.blocks = problem, blocks
         self.proof: Proof | None = None
-        self.value, self.made = np.inf, 0
+        self.value, self.made, self._most_columns = np.inf, 0, highs.most_columns
         #: The share of the best prices so far in the next ones tried, which damps their swings.
         self._damping = 0.5
         #: Whether each answer of HiGHS is checked. That starts if the unchecked ones lead nowhere.
@@ -147,6 +151,8 @@ class Master:
             if bound >= hopeless:
                 return "optimal"
             if grew and self.gap > GAP:
+                if self.made > self._most_columns:
+                    raise OutrunError
                 continue
             x = self.x
             assert x is not None

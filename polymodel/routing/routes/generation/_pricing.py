@@ -45,16 +45,16 @@ class Block(Subproblem):
 
     def best(self, cost: Floats) -> Offer:
         """Minimise `cost`, less what would send a column off along its ray."""
-        cost = np.where(np.where(cost > 0, *self.rays) != 0, 0.0, cost)
-        worth = np.zeros(len(self.region))
-        worth[self.elements] = cost / self.slopes
-        with naming(self.region.name):
-            offer = self._greedy(worth)
-        if offer is not None:
+        if (offer := self.greedy(cost)) is not None:
             return offer
-        found = self.solve(cost, maximize=False)
+        found = self.solve(self._bounded(cost), maximize=False)
         margins = found.solution._lower_prices + found.solution._upper_prices
-        return Offer(found.x, found.solution._order, worth, margins)
+        return Offer(found.x, found.solution._order, self._worth(cost), margins)
+
+    def greedy(self, cost: Floats) -> Offer | None:
+        """Return the best point if it is a greedy vertex."""
+        with naming(self.region.name):
+            return self._greedy(self._worth(cost))
 
     def duals(self, offer: Offer) -> tuple[Floats, Floats]:
         """Return the reduced costs of the columns, and the region's prices of the elements."""
@@ -62,6 +62,14 @@ class Block(Subproblem):
         inherited = np.where(offer.margins > 0, bounds.lower_inherited, bounds.upper_inherited)
         passed = offer.margins * inherited
         return passed[self.elements] * self.slopes, offer.worth - passed
+
+    def _bounded(self, cost: Floats) -> Floats:
+        return np.where(np.where(cost > 0, *self.rays) != 0, 0.0, cost)
+
+    def _worth(self, cost: Floats) -> Floats:
+        worth = np.zeros(len(self.region))
+        worth[self.elements] = self._bounded(cost) / self.slopes
+        return worth
 
     def _greedy(self, worth: Floats) -> Offer | None:
         region, gain = self.region, -self._sign * worth
