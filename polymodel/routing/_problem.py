@@ -132,7 +132,8 @@ class Problem:
 
     def with_rows(self, blocks: list[csr_array], lower: Floats, upper: Floats) -> "Problem":
         """Return the problem with further rows: `blocks` side by side, then zeros."""
-        rows = widened(canonical(hstack(blocks, format="csr")), len(self.cost))
+        joined = blocks[0] if len(blocks) == 1 else hstack(blocks, format="csr")
+        rows = widened(canonical(joined), len(self.cost))
         return replace(
             self,
             matrix=vstack([self.matrix, rows], format="csr"),

@@ -2,29 +2,41 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import block_diag, csr_array, vstack
+from scipy.sparse import block_diag, csr_array, hstack, vstack
 
 from polymodel._run import current_run
+from polymodel._types import Floats
+from polymodel.functions._base import SetFunction
+from polymodel.routing._memory import Memory
 from polymodel.routing._problem import Problem, Reduction, Region, Result
 from polymodel.routing.analysis._bounds import side_rows
 from polymodel.routing.analysis._expand import Expansion, Form, expand
 
 
-def reformulate(problem: Problem, forms: Sequence[Form | None]) -> Reduction:
+class _Written(NamedTuple):
+    """Some regions as further columns and rows, with the entries of each region's elements."""
+
+    bounds: tuple[Floats, Floats]
+    rows: csr_array
+    sides: tuple[Floats, Floats]
+    elements: list[csr_array]
+
+
+def reformulate(
+    problem: Problem, forms: Sequence[Form | None], memory: Memory | None = None
+) -> Reduction:
     """Write out each region in its form, after the old rows and columns. None leaves a region."""
     pairs = list(zip(problem.regions, forms, strict=True))
-    pieces = {
-        r: _with_side_bounds(expand(r.function, r.base, r.name, form), r, problem)
-        for r, form in pairs
-        if form is not None
-    }
-    if not pieces:
+    formed = [(region, form) for region, form in pairs if form is not None]
+    if not formed:
         return Reduction(problem)
-    wider = _with_pieces(problem, list(pieces), list(pieces.values()))
+    written = _written(problem, formed, memory or Memory())
+    wider = problem.with_columns(*written.bounds).with_rows([written.rows], *written.sides)
     regions = tuple(r for r, form in zip(wider.regions, forms, strict=True) if form is None)
-    elements = {r: piece.elements for r, piece in pieces.items()}
+    elements = {r: entries for (r, _), entries in zip(formed, written.elements, strict=True)}
 
     def invert(result: Result) -> Result:
         if result.row_duals is not None:
@@ -37,8 +49,32 @@ def reformulate(problem: Problem, forms: Sequence[Form | None]) -> Reduction:
     return Reduction(replace(wider, regions=regions), invert)
 
 
+def _written(problem: Problem, formed: list[tuple[Region, Form]], memory: Memory) -> _Written:
+    """Write the regions out, but for what the memory still has of the same ones."""
+    key = "forms", len(problem.cost), len(formed)
+    kept: tuple[Any, Any, Any] = memory.take(key) or ({}, None, None)
+    old, last, written = kept
+    expansions: dict[tuple[SetFunction, bool, Form], Expansion] = {}
+    pieces, data = [], [problem.lower, problem.upper]
+    for r, form in formed:
+        if (what := (r.function, r.base, form)) not in expansions:
+            expansions[what] = old.get(what) or expand(r.function, r.base, r.name, form)
+        pieces.append(what)
+        data += [r.matrix.indptr, r.matrix.indices, r.matrix.data, r.offset, r.lower, r.upper]
+    if (now := (pieces, [array.tobytes() for array in data])) != last:
+        regions = [region for region, _ in formed]
+        pairs = zip(pieces, regions, strict=True)
+        written = _stacked(
+            regions, [_with_side_bounds(expansions[w], r, problem) for w, r in pairs]
+        )
+    memory.keep(key, (expansions, now, written))
+    return written
+
+
 def _with_side_bounds(piece: Expansion, region: Region, problem: Problem) -> Expansion:
     rows, lower, upper = side_rows(region, problem)
+    if len(lower) == 0:
+        return piece
     return replace(
         piece,
         elements=vstack([piece.elements, rows], "csr"),
@@ -48,21 +84,23 @@ def _with_side_bounds(piece: Expansion, region: Region, problem: Problem) -> Exp
     )
 
 
-def _with_pieces(problem: Problem, regions: Sequence[Region], pieces: list[Expansion]) -> Problem:
+def _stacked(regions: Sequence[Region], pieces: list[Expansion]) -> _Written:
     current_run().tick()
-    pairs = list(zip(regions, pieces, strict=True))
-    shift = np.concatenate([piece.elements @ region.offset for region, piece in pairs])
-    elements = block_diag([piece.elements for piece in pieces], format="csr")
-    wider = problem.with_columns(
-        np.concatenate([piece.extra_lower for piece in pieces]),
-        np.concatenate([piece.extra_upper for piece in pieces]),
-    )
+    shift = np.concatenate([p.elements @ r.offset for r, p in zip(regions, pieces, strict=True)])
+    elements = [piece.elements for piece in pieces]
+    rows = [
+        _diagonal(elements) @ vstack([region.matrix for region in regions], format="csr"),
+        _diagonal([piece.extra for piece in pieces]),
+    ]
     current_run().tick()
-    return wider.with_rows(
-        [
-            elements @ vstack([region.matrix for region in regions], format="csr"),
-            block_diag([piece.extra for piece in pieces], format="csr"),
-        ],
-        np.concatenate([piece.row_lower for piece in pieces]) - shift,
-        np.concatenate([piece.row_upper for piece in pieces]) - shift,
-    )
+
+    def joined(name: str) -> Floats:
+        return np.concatenate([getattr(piece, name) for piece in pieces])
+
+    bounds = joined("extra_lower"), joined("extra_upper")
+    sides = joined("row_lower") - shift, joined("row_upper") - shift
+    return _Written(bounds, hstack(rows, format="csr"), sides, elements)
+
+
+def _diagonal(blocks: list[csr_array]) -> csr_array:
+    return blocks[0] if len(blocks) == 1 else block_diag(blocks, format="csr")

@@ -33,7 +33,8 @@ def by_general(problem: Problem, highs: Highs, routes: Sequence[Route] = ()) -> 
 def by_highs(problem: Problem, highs: Highs, routes: Sequence[Route] = ()) -> Result:
     """Solve a problem whose regions take the explicit, compact and generation `routes`."""
     reduction = tighten_switches(problem) if problem.integer.any() else Reduction(problem)
-    reduced, invert = reduction.apply(reformulate, [_FORMS.get(route) for route in routes])
+    forms = [_FORMS.get(route) for route in routes]
+    reduced, invert = reduction.apply(reformulate, forms, highs.memory)
     flows = len(reduced.cost) - len(problem.cost)
     if flows >= _INTERIOR_POINT_FROM and not (reduced.regions or problem.integer.any()):
         highs = highs.preferring(solver="ipm")
