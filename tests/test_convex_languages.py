@@ -210,4 +210,4 @@ def test_whole_units_agree_with_enumeration(name, coupled):
     report = solve(m)
     assert report.objective == pytest.approx(least)
     routes = {report.route, problem.solver_stats.extra_stats["route"]}
-    assert routes == {"explicit" if coupled else "grouping"}
+    assert routes == {"compact" if coupled else "grouping"}

@@ -143,6 +143,8 @@ class Problem:
 
     def only_rows(self, rows: Ints) -> "Problem":
         """Return the problem with these rows alone, under their old names."""
+        if np.array_equal(rows, np.arange(len(self.row_lower))):
+            return self
         return replace(
             self,
             matrix=self.matrix[rows],

@@ -137,7 +137,7 @@ def test_the_reason_names_the_constraint():
     ]:
         problem = cp.Problem(cp.Maximize(COST @ x), [polymatroid(x, F).set_label("supply"), row])
         problem.solve(solver="grouping")
-        assert stats(problem)["route"] == "explicit"
+        assert stats(problem)["route"] == "compact"
         assert words in stats(problem)["reason"]
         assert "supply" in stats(problem)["reason"]
 
@@ -216,7 +216,7 @@ def test_only_verbose_prints(capfd):
     assert capfd.readouterr().out == ""
     best(X[0] + X[1], constraints, verbose=True, bibtex=True)
     printed = capfd.readouterr().out
-    for words in ("Model status", "the explicit route", "Yao"):
+    for words in ("Model status", "the compact route", "Yao"):
         assert words in printed
 
 

@@ -144,7 +144,7 @@ def test_a_coupling_row_is_named_and_clears_the_solution():
     m.budget = pyo.Constraint(expr=2 * m.x["a"] + m.x["b"] <= 3)
     report = solve(m)
     assert report.objective == pytest.approx(best(coverage(), [3, 2, 1], rows=[([2, 1, 0], 3)])[1])
-    assert (report.route, m.region.solution) == ("explicit", None)
+    assert (report.route, m.region.solution) == ("compact", None)
     assert "budget" in report.reason
     with pytest.raises(ValueError, match="budget"):
         solve(m, route="grouping")

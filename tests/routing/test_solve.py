@@ -28,7 +28,7 @@ def test_a_part_with_no_region_does_not_cost_the_rest_its_route():
 
 def test_each_region_takes_its_own_route():
     rng = np.random.default_rng(0)
-    functions = [F, F, coverage(rng, 13), pm.GaussianMAC(rng.random(13))]
+    functions = [F, pm.GaussianMAC([1, 2, 3, 4]), coverage(rng, 13), pm.GaussianMAC(rng.random(13))]
     firsts = np.cumsum([0, 4, 4, 13, 13])
     regions = [
         region(f, eye_array(len(f.ground), firsts[-1], k=first), name=f"region{first}")
@@ -59,7 +59,7 @@ def test_each_region_takes_its_own_route():
 )
 def test_the_reason_names_what_rules_grouping_out(problem, words):
     result = solve(problem)
-    assert (result.route, result.solutions[0]) == ("explicit", None)
+    assert (result.route, result.solutions[0]) == ("compact", None)
     assert words in result.reason
     assert_right(problem, result)
     with pytest.raises(ValueError, match=words):

@@ -112,6 +112,11 @@ def _members(labels: Ints, count: int) -> list[Ints]:
 
 def _part(problem: Problem, columns: Ints, rows: Ints, regions: list[int], position: Ints) -> Part:
     """Cut out a part, in time that follows its own size. `position` is scratch space."""
+    sizes = len(columns), len(rows), len(regions)
+    everything = sizes == (*problem.matrix.shape[::-1], len(problem.regions))
+    everything = everything and all((np.diff(kept) > 0).all() for kept in (columns, rows, regions))
+    if everything and not problem.terms:
+        return Part(replace(problem, constant=0.0), columns, rows, regions)
     position[columns] = np.arange(len(columns))
 
     def renumbered(matrix: csr_array) -> csr_array:

@@ -15,7 +15,7 @@ from polymodel._types import Bools, Floats, Ints
 from polymodel.routing._problem import STOPPED, Problem, Result
 from polymodel.routing.highs._linear import solve_linear, verified
 from polymodel.routing.highs._scaling import Units
-from polymodel.routing.highs._session import Highs
+from polymodel.routing.highs._session import SMALL_ENTRIES, Highs
 from polymodel.routing.highs._solver import HighsError, Solver
 
 #: A generated column costs a whole objective, so HiGHS's own tolerance would be the final gap.
@@ -33,7 +33,7 @@ class Growing:
         first = problem()
         self._units = Units.of(first)
         #: None once HiGHS has refused a number, after which every solve starts afresh.
-        self._solver: Solver | None = highs.solver()
+        self._solver: Solver | None = highs.preferring(**SMALL_ENTRIES).solver()
         self._change(lambda solver: solver.load(self._units.apply(first).problem))
 
     def add_columns(self, cost: Floats, columns: Floats, like: Ints) -> None:

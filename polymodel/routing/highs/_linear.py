@@ -164,11 +164,13 @@ class _Check:
 
     def __init__(self, problem: Problem, units: Units, x: Floats, leniency: float) -> None:
         self.problem, self.units, self.x, self.leniency = problem, units, x, leniency
-        self.sizes = abs(problem.matrix)
-        self.activity = problem.matrix @ x
+        matrix, height = problem.matrix, len(problem.row_lower)
+        self.rows = np.arange(height).repeat(np.diff(matrix.indptr))
+        self.activity = matrix @ x
+        terms = np.bincount(self.rows, np.abs(matrix.data * x[matrix.indices]), height)
         self.floor = _floor(units.least_amount, x)
         self.column_slack = leniency * (_RELATIVE * np.abs(x) + self.floor)
-        self.row_slack = leniency * (_RELATIVE * (self.sizes @ np.abs(x)) + self.floor)
+        self.row_slack = leniency * (_RELATIVE * terms + self.floor)
 
     def floors(self, result: Result) -> tuple[float, float]:
         """Return the errors in an amount and in a price that are too small to matter anywhere."""
@@ -188,8 +190,11 @@ class _Check:
         if duals is None or not problem.cost.any():
             return True
         floor = self.floors(result)[1]
-        reduced = problem.cost - duals @ problem.matrix
-        noise = _RELATIVE * (np.abs(problem.cost) + np.abs(duals) @ self.sizes) + floor
+        columns, width = problem.matrix.indices, len(problem.cost)
+        charges = problem.matrix.data * duals[self.rows]
+        reduced = problem.cost - np.bincount(columns, charges, width)
+        terms = np.abs(problem.cost) + np.bincount(columns, np.abs(charges), width)
+        noise = _RELATIVE * terms + floor
         on_columns = problem.sense * reduced * (np.abs(reduced) > self.leniency * noise)
         on_rows = problem.sense * duals * (np.abs(duals) > self.leniency * floor)
         return bool(

@@ -34,7 +34,8 @@ class Units:
     def of(cls, problem: Problem) -> "Units":
         """Balance the matrix, then bring the bounds and the costs near 1."""
         balanced = cls(*_balance(problem), 1.0)
-        sizes = amounts(balanced.apply(problem).problem)
+        even = (balanced.columns == 1).all() and (balanced.rows == 1).all()
+        sizes = amounts(problem if even else balanced.apply(problem).problem)
         units = replace(balanced, least_amount=smallest(sizes)).times(problem, _unit(sizes), 1.0)
         costs = magnitudes(problem.cost * units.columns / _unit(sizes)) * _unit(sizes)
         return replace(units, objective=_unit(costs), least_cost=smallest(costs) / _unit(costs))

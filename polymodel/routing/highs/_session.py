@@ -7,6 +7,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from polymodel.routing._memory import Memory
 from polymodel.routing._problem import Problem, Result
 from polymodel.routing.highs._solver import READING, Solver
@@ -16,13 +18,14 @@ MIP_GAP = 1e-7
 #: HiGHS's absolute tolerance on rows, bounds and reduced costs.
 TOLERANCE = 1e-7
 
-_DEFAULTS = {
-    "log_to_console": False,
-    "mip_rel_gap": MIP_GAP,
-    "mip_abs_gap": 0.0,
-    "mip_feasibility_tolerance": TOLERANCE,
-    "small_matrix_value": 1e-12,
-}
+#: Where we differ from HiGHS. Its gaps let a wrong point pass as optimal, and the absolute one
+#: would besides apply to a rescaled objective.
+_DEFAULTS = {"log_to_console": False, "mip_rel_gap": MIP_GAP, "mip_abs_gap": 0.0}
+#: HiGHS drops the entries up to this size. A matrix that has any gets the least that it allows.
+_DROPPED = 1e-9
+SMALL_ENTRIES = {"small_matrix_value": 1e-12}
+#: For a MILP of generated rows, which must move its point even if they are barely broken.
+STRICT = {"mip_feasibility_tolerance": TOLERANCE}
 #: Leaves out the searches for good points, which HiGHS would repeat in each of a series of MILPs.
 LEAN = dict.fromkeys(
     [
@@ -133,7 +136,8 @@ class Highs:
             solver.change(problem)
         else:
             basis = basis if solver is None else solver.basis
-            solver = self.solver()
+            small = np.abs(matrix.data).min(initial=1.0) <= _DROPPED
+            solver = (self.preferring(**SMALL_ENTRIES) if small else self).solver()
             solver.load(problem, basis)
         result = solver.run()
         if memory is not None and result.status == "optimal":

@@ -11,7 +11,7 @@ from polymodel.routing.analysis._reformulate import reformulate
 from polymodel.routing.analysis._switches import tighten_switches
 from polymodel.routing.analysis._terms import split_kinks
 from polymodel.routing.highs._linear import solve_linear
-from polymodel.routing.highs._session import Highs
+from polymodel.routing.highs._session import STRICT, Highs
 from polymodel.routing.highs._solver import GRACE
 from polymodel.routing.routes.convex._solve import by_convex
 from polymodel.routing.routes.generation._generate import generate
@@ -26,7 +26,9 @@ def by_general(problem: Problem, highs: Highs, routes: Sequence[Route] = ()) -> 
     """Solve a problem with or without terms, whose regions take the given `routes`."""
     reduced, invert = split_kinks(problem)
     if reduced.terms:
-        return invert(by_convex(reduced, highs, [_FORMS.get(route) for route in routes]))
+        return invert(
+            by_convex(reduced, highs.preferring(**STRICT), [_FORMS.get(route) for route in routes])
+        )
     return invert(by_highs(reduced, highs, routes))
 
 

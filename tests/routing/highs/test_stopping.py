@@ -103,5 +103,5 @@ def test_the_log_has_highs_and_the_route_and_nothing_else_prints(capfd):
     result = solve(model([1, 2, 3], [region(f)], [(-INF, [1, 2, 1], 5)]), log=lines.append)
     assert any("Model status" in line for line in lines)
     assert not any("WARNING" in line for line in lines)
-    assert lines[-1] == f"polymodel: optimal by the explicit route. {result.reason}\n"
+    assert lines[-1] == f"polymodel: optimal by the compact route. {result.reason}\n"
     assert capfd.readouterr() == ("", "")

@@ -18,7 +18,7 @@ from polymodel.routing.analysis._bounds import conflict, fold_bounds
 from polymodel.routing.analysis._links import master_rows
 from polymodel.routing.highs._growing import Growing
 from polymodel.routing.highs._linear import holds, rounded, solve_linear, stalled
-from polymodel.routing.highs._session import LEAN, Highs
+from polymodel.routing.highs._session import LEAN, STRICT, Highs
 from polymodel.routing.routes.generation._columns import generate_columns
 from polymodel.routing.routes.generation._cutting_planes import generate_cuts
 from polymodel.routing.routes.generation._guesses import even_prices, greedy_point
@@ -102,7 +102,7 @@ class Search:
 
     def _close_gap(self) -> Status:
         problem, relaxation, target = self.problem, self.relaxation, self.highs.gap
-        highs, allowed = self.highs.quiet().preferring(**LEAN), _FIRST_GAP
+        highs, allowed = self.highs.quiet().preferring(**LEAN, **STRICT), _FIRST_GAP
         mixed = not all(problem.integer[r.matrix.indices].all() for r in problem.regions)
         while self._gap() > target:
             allowed = max(target, min(allowed, self._gap() / 4))

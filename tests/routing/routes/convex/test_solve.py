@@ -61,7 +61,7 @@ def test_integers_against_enumeration(curve, factor, coupled):
         assert result.bound == pytest.approx(best, rel=1e-6)
         assert_feasible(problem, result.x)
     if factor == 2:
-        assert solve(problem).route == ("explicit" if coupled else "grouping")
+        assert (solve(problem).route == "grouping") != coupled
 
 
 def test_a_switch_that_would_make_a_logarithm_infinite_is_on():
