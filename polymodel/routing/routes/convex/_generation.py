@@ -34,8 +34,9 @@ from polymodel.routing.routes.convex._duality import GAP, derivatives
 from polymodel.routing.routes.convex._existence import runaway
 from polymodel.routing.routes.convex._hulls import Hulls
 
-#: The outer rounds that come first, and the most inner rounds after each later one.
-_OUTER_FIRST = 3
+#: The outer master creeps when its bound rises by more than this share of its last rise.
+_CREEP = 1 / 8
+#: The most inner rounds after one outer round.
 _INNER_EACH = 8
 #: The curvature that a linear element is given, in usual prices over usual amounts.
 _LEAST_BEND = 1 / 64
@@ -66,15 +67,14 @@ class _Generation:
 
     def run(self) -> Result:
         """Go on until the outer point is in the regions, or the inner one meets the bound."""
-        problem, minimiser, rounds, close = self.problem, self.minimiser, 0, 0
+        problem, minimiser, close, values = self.problem, self.minimiser, 0, []
         if runaway(self._enclosed.problem, minimiser.highs):
             endless = max(problem.regions, key=lambda r: abs(r.function._value(np.arange(len(r)))))
             raise UnboundedError(f"{endless.name} is infinite on some sets.", None)
         while True:
-            rounds += 1
             master, invert = self.chains.master(problem)
             result = invert(minimiser.continuous(master))
-            if result.status != "optimal":
+            if result.status != "optimal" or result.x is None:
                 return result
             if problem is minimiser.problem:
                 minimiser.offer(None, result.bound)
@@ -86,7 +86,9 @@ class _Generation:
                     return replace(result, x=self._x)
             if not self._separate(result):
                 return result
-            if rounds >= _OUTER_FIRST and self.hulls.ready:
+            values.append(problem.objective(result.x))
+            rises = np.maximum(np.diff(values[-3:]), GAP * self._size(result.x))
+            if len(rises) == 2 and rises[1] >= _CREEP * rises[0] and self.hulls.ready:
                 self.hulls.outbid(result.prices)
                 with suppress(PrecisionError):  # The outer rounds can do without.
                     self._mix()

@@ -26,7 +26,8 @@ class Hulls:
         self._regions = problem.regions
         self._points: list[list[Floats]] = [[] for _ in problem.regions]
         self._fine = 0.0
-        self.columns = 0
+        #: How many points have been found, and how many of them a master has held.
+        self._found = self.columns = 0
 
     @property
     def ready(self) -> bool:
@@ -37,7 +38,7 @@ class Hulls:
         """Add a point of a region."""
         if not any(np.array_equal(point, known) for known in self._points[k]):
             self._points[k].append(point)
-            self.columns += 1
+            self._found += 1
 
     def outbid(self, prices: tuple[Floats, ...]) -> None:
         """Keep the fine well above these prices."""
@@ -46,7 +47,7 @@ class Hulls:
 
     def master(self, relaxed: Problem) -> Problem:
         """Add the mixtures to a problem without regions: a row for each element, then one more."""
-        blocks, costs, sides = [], [], []
+        blocks, costs, sides, self.columns = [], [], [], self._found
         for region, points in zip(self._regions, self._points, strict=True):
             # The weights add up to a usual amount, so that they are of the size of the rest.
             size, misses = np.abs(points).mean() or 1.0, eye_array(len(region))

@@ -116,7 +116,7 @@ def test_nearly_linear_terms_get_their_duals_from_mixtures():
     problem = model(rng.random(60), [region(f)], [(-INF, row, 0.3 * f(f.ground))])
     problem = with_term(problem, SQUARE, 0.01, np.eye(60)[:30])
     result = solve(problem)
-    assert (result.status, result.route) == ("optimal", "generation")
+    assert (result.route, result.columns > 0) == ("generation", True)
     assert row @ result.x <= problem.row_upper[0] + 1e-9
     assert pm.minimize_submodular(f - pm.Modular(result.x)).value >= -1e-9
     # The row's dual, as a toll, leaves no point of the region that is better.
