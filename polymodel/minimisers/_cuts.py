@@ -4,6 +4,7 @@ Jumps and ramps run their whole recursion in the kernel. For other prices, the c
 on from level to level.
 """
 
+import copy
 import math
 from typing import Any, Self
 
@@ -30,6 +31,8 @@ class CutChain(Chain):
         self._network = network
         self._level: Ints = np.zeros(0, dtype=np.intp)
         self._minors: Network | None = None
+        #: Whether one cut will follow another, and the flow that they then share.
+        self._recursing = False
         self._series: Series | None = None
         self._cut = np.zeros(network.nodes, dtype=bool)
 
@@ -50,7 +53,8 @@ class CutChain(Chain):
             self._minors = self._network.cut_apart(self._levels())
         minors, prices = self._minors, np.zeros(len(self.piece))
         prices[members] = price
-        if all(np.isfinite(part).all() for part in (price, minors.to_sink, minors.from_source)):
+        terms = price, minors.to_sink, minors.from_source
+        if self._recursing and all(np.isfinite(term).all() for term in terms):
             series = minors.series(prices)
             if (cut := series.cut(members, price, wanted[self._levels()])) is not None:
                 return series, cut
@@ -71,7 +75,15 @@ class CutChain(Chain):
             )
             entered = int(np.count_nonzero(levels < math.inf))
             return levels[group[:size]], self._following(np.minimum(group, entered), entered + 1)
-        return super().entries(prices)
+        return self._on_one_flow(prices)
+
+    def _on_one_flow(self, prices: Prices) -> tuple[NDArray[Any], Chain]:
+        first = copy.copy(self)
+        first._recursing = True
+        entry, chain = Chain.entries(first, prices)
+        assert isinstance(chain, CutChain)
+        chain._recursing, chain._series = False, None
+        return entry, chain
 
     def _following(self, group: Ints, count: int) -> Self:
         """Return the chain of groups of nodes. One without elements goes with the next."""

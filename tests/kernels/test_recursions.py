@@ -44,13 +44,13 @@ def test_jumps_give_the_cuts_of_networkx_in_any_unit(shape):
 def around_a_base(rng, network):
     """Bounds that some base meets, many of them exactly."""
     size, free = network.size, np.full(network.size, math.inf)
-    x = point(network, Ramps(rng.normal(size=size), np.ones(size), -free, free, math.inf), Chain)
+    x = point(network, Ramps(rng.normal(size=size), np.ones(size), -free, free, math.inf))
     below, above = rng.choice([0, 0.5, 2, math.inf], (2, size))
     return x - below, x + above
 
 
-def point(network, ramps, kind):
-    entry, chain = kind.entries(CutChain(Cuts(network)), ramps)
+def point(network, ramps, recursion=Chain.entries):
+    entry, chain = recursion(CutChain(Cuts(network)), ramps)
     parts = ramps.origin, ramps.rate, ramps.lower, ramps.upper
     with np.errstate(all="ignore"):
         x, _ = water_filling(chain.piece, chain.steps(), *parts)
@@ -58,16 +58,14 @@ def point(network, ramps, kind):
 
 
 @pytest.mark.parametrize("stop", [0.0, math.inf])
-def test_ramps_agree_with_a_kept_flow_and_with_fresh_cuts(shape, stop, monkeypatch):
+def test_ramps_agree_with_a_kept_flow_and_with_fresh_cuts(shape, stop):
     for rng in map(np.random.default_rng, SEEDS):
         network = random_network(rng, 25, int(rng.choice([25, 35])), rng.choice([1, 0.1]), shape)
         origin, rate = rng.integers(-3, 9, 25) * 1.0, rng.choice([1, 2, 0.3], 25)
         ramps = Ramps(origin, rate, *around_a_base(rng, network), stop)
-        x = point(network, ramps, CutChain)
-        assert x == pytest.approx(point(network, ramps, Chain), abs=1e-11)
-        with monkeypatch.context() as patch:
-            patch.setattr("polymodel.kernels._cuts.Series.cut", lambda *_: None)
-            assert x == pytest.approx(point(network, ramps, Chain), abs=1e-11)
+        expected = pytest.approx(point(network, ramps), abs=1e-11)
+        assert point(network, ramps, CutChain.entries) == expected
+        assert point(network, ramps, CutChain._on_one_flow) == expected
 
 
 def test_jumps_agree_with_the_recursion_of_any_chain(shape):
@@ -76,4 +74,5 @@ def test_jumps_agree_with_the_recursion_of_any_chain(shape):
         lower = -rng.integers(0, 3, 40) * 1.0
         jumps = Jumps(lower, rng.choice([0, 1, 3, 30.0], 40), rng.permutation(40), 35)
         chain = CutChain(Cuts(network))
-        assert (chain.entries(jumps)[0] == Chain.entries(chain, jumps)[0]).all()
+        for recursion in (Chain.entries, CutChain._on_one_flow):
+            assert (chain.entries(jumps)[0] == recursion(chain, jumps)[0]).all()
