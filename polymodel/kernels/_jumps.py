@@ -120,7 +120,7 @@ def _aim(
     never: int,
     entry: Any,
 ) -> None:
-    """Narrow each piece's steps to its own ranks, and set its prices for the middle one at most."""
+    """Narrow each piece's steps to its own ranks, and set its prices for the step to try."""
     for piece in range(len(bounds) - 1):
         low, high = pieces.earliest[piece], pieces.latest[piece]
         earliest, latest = (-1 if low < 0 else high), (never if high == never else low)
@@ -130,8 +130,10 @@ def _aim(
                 earliest = own if own < earliest else earliest
                 latest = own if own > latest else latest
         latest = earliest if latest < earliest else latest
-        step, middle = pieces.step[piece], (earliest + latest) // 2
-        step = earliest if step < earliest else middle if step > middle else step
+        step = pieces.step[piece]
+        if step >= latest - (latest - earliest) // 16:  # no guess, or none that narrows enough
+            step = (earliest + latest) // 2
+        step = earliest if step < earliest else step
         pieces.earliest[piece], pieces.latest[piece], pieces.step[piece] = earliest, latest, step
         for v in range(bounds[piece], bounds[piece + 1]):
             name = graph.name[v]

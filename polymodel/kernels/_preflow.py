@@ -54,7 +54,7 @@ class Preflow:
         any_price: bool = False,
     ) -> None:
         if not total < 2.0**1018:
-            raise PrecisionError("The numbers add up to over 1e307. Write math.inf for 'no limit'.")
+            raise PrecisionError("The numbers add up to over 1e306. Write math.inf for 'no limit'.")
         numbers, nodes = [loss, gain, *prices, arcs.capacity], arcs.nodes
         exact = not any_price and all(whole(part).all() for part in numbers)
         total = total or 1.0
