@@ -61,16 +61,19 @@ def certify(
     chain, crumb = chain_of(program.f).arranged(group), 2 * program.bound_error()
     excess, allowed = _overdraft(chain, point, crumb)
     forbid(~(np.abs(excess) <= allowed)[group] & (group < len(leads)), "{} do not use up f")
+    # What takes the rest of a group's value carries the rounding of all of it.
+    shared = allowed - PROMISED * totals(group, np.abs(point), chain.count)
     for forced in (-np.inf, np.inf):  # Sets without the lead and with it: two easy searches.
         price = point.copy()
         price[leads] = forced
         inside = chain.minimise(np.arange(len(point)), price)
-        parts, _, _ = chain.divided(np.flatnonzero(inside))
-        forbid(np.greater(*_overdraft(parts, point, crumb))[parts.piece] & inside, "{} exceed f")
+        parts, parent, _ = chain.divided(np.flatnonzero(inside))
+        excess, allowed = _overdraft(parts, point, crumb)
+        allowed += np.where(parent < len(leads), shared[parent], 0.0)
+        forbid((excess > allowed)[parts.piece] & inside, "{} exceed f")
 
     if program.objective is not None:
-        leeway = (allowed - PROMISED * totals(group, np.abs(point), chain.count))[group]
-        leeway += PROMISED * np.abs(point)
+        leeway = shared[group] + PROMISED * np.abs(point)
         sloped = _has_slope(program, point, group, np.append(level, 0.0), below + above, leeway)
         forbid(~sloped & (margins == 0), "the objective would gain if {} moved")
 
