@@ -11,7 +11,7 @@ import numpy as np
 
 from polymodel._arrays import totals
 from polymodel._inputs import show
-from polymodel._precision import CALCULATION, PROMISED, Steps, whole
+from polymodel._precision import ARITHMETIC, CALCULATION, PROMISED, Steps, whole
 from polymodel._types import Bools, Floats, Ints
 from polymodel.algorithms._program import Partition, Program
 from polymodel.errors import PolymodelError, PrecisionError
@@ -62,7 +62,7 @@ def certify(
     excess, allowed = _overdraft(chain, point, crumb)
     forbid(~(np.abs(excess) <= allowed)[group] & (group < len(leads)), "{} do not use up f")
     # What takes the rest of a group's value carries the rounding of all of it.
-    shared = allowed - PROMISED * totals(group, np.abs(point), chain.count)
+    shared = allowed - PROMISED * totals(group, np.abs(point), chain.count) + _within(chain)
     for forced in (-np.inf, np.inf):  # Sets without the lead and with it: two easy searches.
         price = point.copy()
         price[leads] = forced
@@ -164,6 +164,24 @@ def _overdraft(chain: Chain, point: Floats, crumb: float) -> tuple[Floats, Float
         (totals(chain.piece, v, chain.count) for v in (point, np.abs(point))),
     )
     return taken - measure.values, _allowed(measure, terms, crumb)
+
+
+def _within(chain: Chain) -> Floats:
+    """Return the rounding of all that meets each piece of a network, whether it is cut or not.
+
+    A minimum cut takes sets to be tied if they differ by less than that.
+    """
+    network, count = chain.f._network, chain.count
+    if network is None or whole(network.numbers).all():
+        return np.zeros(count)
+
+    def error(sizes: Floats, share: float) -> Floats:  # A whole size may stand for "no limit".
+        return share * np.where(whole(sizes), 0.0, sizes)
+
+    level, arcs = network.levels(chain.piece, count), error(network.capacity, ARITHMETIC)
+    ends = error(network.to_sink, CALCULATION) + error(network.from_source, CALCULATION)
+    parts = (level[network.tail], arcs), (level[network.head], arcs), (level, ends)
+    return 2 * np.sum([totals(at, errors, count)[:count] for at, errors in parts], axis=0)
 
 
 def _allowed_by_group(program: Program, group: Ints, count: int, sizes: Floats) -> Floats:

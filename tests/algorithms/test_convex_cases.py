@@ -312,6 +312,16 @@ def test_a_light_lead_may_carry_the_rounding_of_a_heavy_group(seed):
     s.verify()
 
 
+def test_a_tie_beside_a_large_arc_passes_and_a_cent_does_not():
+    G = nx.DiGraph()
+    G.add_weighted_edges_from([("b", "a", 5e8 + 0.01), ("b", "t", 0.04), ("c", "t", 9)], "capacity")
+    point = pm.fair_share(pm.NetworkFlow(G, "abc", "t"), [25, 3e7, 1])
+    assert point.x == pytest.approx([0, 0.04, 9], abs=1e-6)
+    point.verify()
+    with pytest.raises(pm.PolymodelError, match="is wrong"):
+        dataclasses.replace(point, x=point.x + np.array([0.01, -0.01, 0])).verify()
+
+
 def test_a_point_has_groups_a_mixture_and_flows():
     point = pickle.loads(pickle.dumps(tiered()))
     f = point._solved("")[0].f
