@@ -16,7 +16,8 @@ def even_prices(problem: Problem) -> list[Floats]:
     share = problem.cost / np.maximum(uses, 1)
 
     def of(region: Region) -> Floats:
-        squares = np.asarray(region.matrix.power(2).sum(axis=1))
+        element = np.arange(len(region)).repeat(np.diff(region.matrix.indptr))
+        squares = np.bincount(element, region.matrix.data**2, len(region))
         return region.matrix @ share / np.where(squares > 0, squares, 1.0)
 
     return [of(region) for region in problem.regions]

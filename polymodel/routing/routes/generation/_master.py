@@ -26,8 +26,8 @@ from polymodel.routing.routes.generation._progress import Progress
 
 #: The relative gap to aim for.
 GAP = PROMISED / 5
-#: The master sheds its worst points when it has this many for each row, and a few to spare.
-_CROWDED = 3
+#: The master sheds its worst points when it has this many for each row that binds, and some to spare.
+_CROWDED = 4
 _SPARE = 50
 
 
@@ -52,6 +52,25 @@ class Point(NamedTuple):
     x: Floats
 
 
+class _Coupling:
+    """The costs of one block's columns, and their entries in the master's rows."""
+
+    def __init__(self, transposed: csr_array, cost: Floats, columns: Ints) -> None:
+        starts, counts = transposed.indptr[columns], np.diff(transposed.indptr)[columns]
+        self._columns = np.arange(len(columns)).repeat(counts)
+        entries = np.arange(len(self._columns)) + (starts - counts.cumsum() + counts).repeat(counts)
+        self._rows, self._values = transposed.indices[entries].astype(int), transposed.data[entries]
+        self._cost, self._height = cost[columns], transposed.shape[1]
+
+    def of(self, x: Floats) -> tuple[float, Floats]:
+        """Return the cost of a point, and what it adds to each row: 0 if that is only rounding."""
+        terms = self._values * x[self._columns]
+        use = np.bincount(self._rows, terms, self._height).astype(float, copy=False)
+        if terms.min(initial=0.0) < 0:
+            use[np.abs(use) <= ARITHMETIC * np.bincount(self._rows, np.abs(terms), len(use))] = 0.0
+        return float(self._cost @ x), use
+
+
 class Master:
     """The minimisation of one objective over mixtures of ever more points."""
 
@@ -68,9 +87,7 @@ class Master:
         self._solution: tuple[Floats, list[Point]] | None = None
         self._shed_at = np.inf
         self._transposed = csr_array(problem.matrix.T)
-        self._sizes = abs(self._transposed)
-        self._couplings = [csr_array(self._transposed[block.columns].T) for block in blocks]
-        self._coupling_sizes = [abs(c) if (c.data < 0).any() else c for c in self._couplings]
+        self._couplings = [_Coupling(self._transposed, problem.cost, b.columns) for b in blocks]
         self._least_cost = smallest(magnitudes(problem.cost))
         sizes = magnitudes(amounts(problem), *(point.x for point in points))
         self._small_term = self._least_cost * smallest(sizes)
@@ -80,7 +97,7 @@ class Master:
             inside[block.columns], bounds[:, block.columns] = True, block.rays
         self._free: Ints = np.flatnonzero(~inside | (bounds[0] < bounds[1]))
         self._lower, self._upper = bounds[:, self._free]
-        self._free_sizes = self._sizes[self._free]
+        self._free_sizes = abs(self._transposed[self._free]) if len(self._free) else None
         #: The points, by a key that tells a repeat. The first of each block sets its unit.
         self._points: dict[tuple[int, int], Point] = {}
         self._new(points)
@@ -124,9 +141,7 @@ class Master:
         reduced = problem.cost - self._transposed @ prices
         offers = [block.best(reduced[block.columns]) for block in self.blocks]
         parts = [prices * np.where(prices == 0, 0.0, sides), self._outside(prices, reduced)[1]]
-        for block, offer in zip(self.blocks, offers, strict=True):
-            parts.append(offer.worth[block.elements] * block.slopes * offer.x)
-        terms = np.concatenate(parts)
+        terms = np.concatenate(parts + [offer.cost * offer.x for offer in offers])
         proof = Proof(float(terms.sum()), float(np.abs(terms).sum()), prices, offers)
         if proof.bound > -np.inf and (self.proof is None or proof.bound >= self.proof.bound):
             self.proof = proof
@@ -183,7 +198,7 @@ class Master:
 
         Toward a missing bound, a reduced cost that is only the error in the prices counts as 0.
         """
-        if len(self._free) == 0:
+        if self._free_sizes is None:
             return np.zeros(0), np.zeros(0)
         own = reduced[self._free]
         ends = np.where(own > 0, self._lower, self._upper)
@@ -204,10 +219,8 @@ class Master:
         height = len(self.problem.row_lower)
         costs, lines = np.empty(len(points)), np.zeros((len(points), height + len(self.blocks)))
         for j, (k, x) in enumerate(points):
-            use, terms = self._couplings[k] @ x, self._coupling_sizes[k] @ np.abs(x)
-            lines[j, :height] = np.where(np.abs(use) > ARITHMETIC * terms, use, 0.0)
+            costs[j], lines[j, :height] = self._couplings[k].of(x)
             lines[j, height + k] = 1.0
-            costs[j] = self.problem.cost[self.blocks[k].columns] @ x
         return costs, lines
 
     def _restricted(self) -> Problem:
@@ -234,7 +247,7 @@ class Master:
         """Drop the dearer half of the unused points, if there are many and the value has fallen."""
         assert result.reduced_costs is not None
         assert result.row_duals is not None
-        first, rows = len(self._free) + len(self.blocks), len(result.row_duals)
+        first, rows = len(self._free) + len(self.blocks), np.count_nonzero(result.row_duals)
         if len(self._points) > _CROWDED * rows + _SPARE and self.value < self._shed_at:
             self._shed_at = self.value - GAP * self._size
             reduced = result.reduced_costs[first:]

@@ -5,6 +5,7 @@ side bounds, so it is the answer whenever it keeps them, as it does those that t
 Only a vertex that breaks a bound calls for the grouping algorithm.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -18,12 +19,12 @@ from polymodel.routing.routes._grouping import Subproblem
 
 
 class Offer(NamedTuple):
-    """A block's best point, by column, and its proof, by element."""
+    """A block's best point and the costs that it is best at, by column, and its proof, by element."""
 
     x: Floats
+    cost: Floats
     #: An order whose prefixes are the subset constraints that have a price.
     order: Ints
-    worth: Floats
     #: The part of each element's worth that is the price of a side bound.
     margins: Floats
 
@@ -36,62 +37,74 @@ class Block(Subproblem):
         self._sign = region.function._sign
         self._floor, self._ceiling = _mirrored(region, self.bounds)
         # An element with a floor needs the room that the first in an order have.
-        self.ranked = ranked[stable_order(-np.sign(self._floor.clip(0))[ranked])]
-        self._movable, self._bottomless = self._floor < self._ceiling, np.isinf(self._floor)
-        loose = self._bottomless[self.elements] & (not region.base)
+        self._ranked = ranked[stable_order(-np.sign(self._floor.clip(0))[ranked])]
+        bottomless = np.isinf(self._floor)
+        #: An element is made as large as it can be if its gain is above this.
+        self._threshold = np.select(
+            [self._floor >= self._ceiling, bottomless | region.base], [np.inf, -np.inf], 0.0
+        )
+        loose = bottomless[self.elements] & (not region.base)
         falling = self._sign * self.slopes > 0
         #: How far each column can move from any point of the region: 0 or an infinity.
         self.rays = np.where(loose & falling, -np.inf, 0.0), np.where(loose & ~falling, np.inf, 0.0)
+        self._has_rays = bool(loose.any())
+        #: Whether each element is just its column, which spares many small steps.
+        self._plain = np.array_equal(self.slopes, np.ones(len(region))) and not region.offset.any()
 
     def best(self, cost: Floats) -> Offer:
         """Minimise `cost`, less what would send a column off along its ray."""
         if (offer := self.greedy(cost)) is not None:
             return offer
-        found = self.solve(self._bounded(cost), maximize=False)
+        cost = self._bounded(cost)
+        found = self.solve(cost, maximize=False)
         margins = found.solution._lower_prices + found.solution._upper_prices
-        return Offer(found.x, found.solution._order, self._worth(cost), margins)
+        return Offer(found.x, cost, found.solution._order, margins)
 
     def greedy(self, cost: Floats) -> Offer | None:
         """Return the best point if it is a greedy vertex."""
-        with naming(self.region.name):
-            return self._greedy(self._worth(cost))
+        region, cost = self.region, self._bounded(cost)
+        worth = self._worth(cost)
+        gain = -self._sign * worth
+        wanted = gain > self._threshold
+        first = wanted[self._ranked]
+        order = self._ranked[first]
+        order = np.concatenate([order[stable_order(-gain[order])], self._ranked[~first]])
+        vertex = _vertex(region, order)
+        if not math.isfinite(np.abs(vertex).sum()):
+            return None
+        y = vertex if region.base else np.where(wanted, vertex, self._floor)
+        miss = np.maximum(self._floor - vertex, y - self._ceiling)
+        if miss.max(initial=0.0) > 0 and not self._only_noise(miss[order], vertex[order], order):
+            return None
+        level = worth[order[np.count_nonzero(wanted) - 1]] if region.base and wanted.any() else 0.0
+        x = self._sign * y
+        x = x if self._plain else (x - region.offset)[self.elements] / self.slopes
+        x = np.minimum(np.maximum(x, self.lower), self.upper)
+        return Offer(x + 0.0, cost, order, np.where(wanted, 0.0, worth - level))
 
     def duals(self, offer: Offer) -> tuple[Floats, Floats]:
         """Return the reduced costs of the columns, and the region's prices of the elements."""
         bounds = self.bounds
         inherited = np.where(offer.margins > 0, bounds.lower_inherited, bounds.upper_inherited)
         passed = offer.margins * inherited
-        return passed[self.elements] * self.slopes, offer.worth - passed
+        return passed[self.elements] * self.slopes, self._worth(offer.cost) - passed
 
     def _bounded(self, cost: Floats) -> Floats:
-        return np.where(np.where(cost > 0, *self.rays) != 0, 0.0, cost)
+        return np.where(np.where(cost > 0, *self.rays) != 0, 0.0, cost) if self._has_rays else cost
 
     def _worth(self, cost: Floats) -> Floats:
+        if self._plain:
+            return cost
         worth = np.zeros(len(self.region))
-        worth[self.elements] = self._bounded(cost) / self.slopes
+        worth[self.elements] = cost / self.slopes
         return worth
-
-    def _greedy(self, worth: Floats) -> Offer | None:
-        region, gain = self.region, -self._sign * worth
-        wanted = self._movable if region.base else self._movable & ((gain > 0) | self._bottomless)
-        order = self.ranked[stable_order(np.where(wanted, -gain, np.inf)[self.ranked])]
-        vertex = _vertex(region, order)
-        if not np.isfinite(vertex).all():
-            return None
-        y = vertex if region.base else np.where(wanted, vertex, self._floor)
-        miss = np.maximum(self._floor - vertex, y - self._ceiling)
-        if (miss > 0).any() and not self._only_noise(miss[order], vertex[order], order):
-            return None
-        level = worth[order[np.count_nonzero(wanted) - 1]] if region.base and wanted.any() else 0.0
-        x = (self._sign * y - region.offset)[self.elements] / self.slopes
-        x = np.minimum(np.maximum(x, self.lower), self.upper) + 0.0
-        return Offer(x, order, worth, np.where(wanted, 0.0, worth - level))
 
     def _only_noise(self, miss: Floats, gains: Floats, order: Ints) -> bool:
         """Tell whether each gain misses its bounds by no more than its own error."""
         if (miss > PROMISED * np.abs(gains).cumsum()).any():
             return False
-        steps = self.region.function._measure(order, np.arange(len(order) + 1))
+        with naming(self.region.name):
+            steps = self.region.function._measure(order, np.arange(len(order) + 1))
         return bool((miss <= steps.errors()).all())
 
 
@@ -111,7 +124,8 @@ def binding(region: Region, problem: Problem) -> Bools:
 def _vertex(region: Region, order: Ints) -> Floats:
     """Return the greedy vertex, times the sign that makes the function submodular."""
     vertex = np.empty(len(order))
-    vertex[order] = region.function._gains(order)
+    with naming(region.name):
+        vertex[order] = region.function._gains(order)
     return region.function._sign * vertex
 
 
