@@ -1,5 +1,7 @@
 """Columns and cuts, each on every kind of model, and at sizes that no expansion reaches."""
 
+from dataclasses import replace
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -8,6 +10,8 @@ from scipy.optimize import linprog
 import polymodel as pm
 from polymodel.routing import solve
 from polymodel.routing.routes.generation import _generate, _integers
+from polymodel.routing.routes.generation._pricing import Block
+from tests.routing.known_optima import heaviest_common_forest, path_model
 from tests.routing.models import INF, assert_right, coverage, model, random_model, reference, region
 
 
@@ -74,3 +78,33 @@ def test_integers_beside_a_large_region(share, method):
     result = solve(problem, route="generation")
     assert result.cuts > 0
     assert result.objective == pytest.approx(solve(problem, route="compact").objective, rel=1e-6)
+
+
+def test_two_rank_functions_agree_with_augmenting_paths():
+    graphs = [nx.gnm_random_graph(14, 40, seed=seed) for seed in (1, 2)]
+    cost = np.random.default_rng(0).uniform(-1, 10, 40)
+    result = solve(model(cost, [region(pm.GraphicRank(G)) for G in graphs], upper=1))
+    assert result.objective == pytest.approx(heaviest_common_forest(graphs, cost))
+
+
+def test_bounds_that_the_region_implies_never_call_for_grouping(monkeypatch):
+    monkeypatch.delattr(Block.__base__, "solve")
+    problem = replace(path_model(15)[0], integer=np.zeros(105, dtype=bool))
+    bounded, free = solve(problem), solve(replace(problem, upper=np.full(105, INF)))
+    assert (bounded.objective, bounded.columns) == (pytest.approx(free.objective), free.columns)
+
+
+@pytest.mark.parametrize("shared", [False, True])
+def test_an_oracle_with_bounds_that_bind_agrees_with_its_network(shared):
+    rng = np.random.default_rng(0)
+    networks = [coverage(rng, 25) for _ in range(1 + shared)]
+    data = rng.integers(-2, 9, 25), [(-INF, rng.random(25), 60)], rng.random(25), 12
+    results = [
+        solve(model(data[0], [region(f) for f in functions], *data[1:]), route=route)
+        for functions, route in (
+            (networks, "compact"),
+            ([pm.Oracle(range(25), f) for f in networks], "generation"),
+        )
+    ]
+    assert results[1].objective == pytest.approx(results[0].objective)
+    assert results[1].row_duals == pytest.approx(results[0].row_duals, abs=1e-6)

@@ -1,9 +1,8 @@
 """Generation with integers: switches, whole points, and what a stopped search leaves."""
 
 import time
-from itertools import permutations, product
+from itertools import product
 
-import networkx as nx
 import numpy as np
 import pytest
 
@@ -13,6 +12,7 @@ from polymodel.routing.analysis._switches import find_switches
 from polymodel.routing.routes.generation._lifting import Lifting
 from tests.benchmarks.coupled_models import Model, concave
 from tests.families import FAMILIES
+from tests.routing.known_optima import path_model, senders, shortest_path_through_all
 from tests.routing.models import INF, assert_right, coverage, model, region
 
 
@@ -56,38 +56,15 @@ def test_no_lifted_cut_removes_the_best_point_of_any_choice(seed):
         assert all(c.entries @ x == pytest.approx(c.limit) for c in lifting.touching(x))
 
 
-def senders(n, count):
-    """Return a model of senders at sites with a fee each, and its optimum by enumeration."""
-    rng, site = np.random.default_rng(2), np.arange(n) % count
-    power, cost = rng.uniform(1, 10, (2, n))
-    fees, order = rng.uniform(2, 6, count) / count, np.argsort(-cost)
-    choices = np.array(list(product([0, 1], repeat=count)))
-    rates = np.log1p((choices[:, site] * power)[:, order].cumsum(axis=1))
-    best = (rates @ -np.diff(cost[order], append=0) - choices @ fees).max()
-    rows = [(-INF, np.append(np.eye(n)[i], -9.0 * np.eye(count)[site[i]]), 0) for i in range(n)]
-    binary, elements = np.arange(n + count) >= n, region(pm.ConcaveOfSum(power, np.log1p))
-    return model([*cost, *-fees], [elements], rows, 0, np.where(binary, 1, INF), binary), best
-
-
 def test_a_hundred_senders_with_twelve_switches():
     problem, best = senders(100, 12)
     result = solve(problem)
     assert (result.status, result.objective) == ("optimal", pytest.approx(best))
 
 
-def path_model(n):
-    sites, G = np.random.default_rng(n).random((n, 2)), nx.complete_graph(n)
-    lengths = np.linalg.norm(sites[:, None] - sites, axis=2)
-    degrees = [(-INF, row, 2) for row in nx.incidence_matrix(G).toarray()]
-    trees = [region(pm.GraphicRank(G), base=True)]
-    return model([lengths[e] for e in G.edges], trees, degrees, 0, 1, True, False), lengths
-
-
 def test_a_spanning_tree_with_degrees_of_two_is_the_shortest_path_through_all():
-    problem, lengths = path_model(8)
-    paths = np.array(list(permutations(range(8))))
-    best = lengths[paths[:, :-1], paths[:, 1:]].sum(axis=1).min()
-    assert solve(problem).objective == pytest.approx(best)
+    problem, lengths = path_model(16)
+    assert solve(problem).objective == pytest.approx(shortest_path_through_all(lengths))
 
 
 @pytest.mark.parametrize(

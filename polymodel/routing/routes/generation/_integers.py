@@ -15,7 +15,6 @@ from polymodel._types import Floats, Ints
 from polymodel.errors import PrecisionError
 from polymodel.routing._problem import STOPPED, Problem, Result, Status, canonical
 from polymodel.routing.analysis._bounds import conflict, fold_bounds
-from polymodel.routing.analysis._links import master_rows
 from polymodel.routing.highs._growing import Growing
 from polymodel.routing.highs._linear import holds, rounded, solve_linear, stalled
 from polymodel.routing.highs._session import LEAN, STRICT, Highs
@@ -25,10 +24,8 @@ from polymodel.routing.routes.generation._guesses import even_prices, greedy_poi
 from polymodel.routing.routes.generation._progress import Progress
 from polymodel.routing.routes.generation._relaxation import Relaxation, as_rows
 
-#: A MILP does better on single cuts than on the chains that columns leave, if no region is larger
-#: than this, or if the rows are more than a few and more than that share of a region's elements.
+#: Up to this size of region, a MILP does better on single cuts than on the chains of columns.
 _SMALL = 60
-_FEW_ROWS = 10
 #: The gap of the first MILP. A round need not be exact while its point will be cut off anyway.
 _FIRST_GAP = 0.01
 #: Before each MILP, its LP takes tangents for so many rounds at most.
@@ -197,8 +194,7 @@ class Search:
 
 
 def _prefers_columns(problem: Problem) -> bool:
-    size = max(map(len, problem.regions))
-    return size > _SMALL and master_rows(problem) <= max(_FEW_ROWS, size / _FEW_ROWS)
+    return max(map(len, problem.regions)) > _SMALL
 
 
 def _continuous(problem: Problem) -> Problem:

@@ -26,7 +26,7 @@ from polymodel.routing.routes.generation._progress import Progress
 
 #: The relative gap to aim for.
 GAP = PROMISED / 5
-#: The master sheds its worst points when it has this many for each row that binds, and some to spare.
+#: The master sheds points when it has this many for each row that binds, and some to spare.
 _CROWDED = 4
 _SPARE = 50
 

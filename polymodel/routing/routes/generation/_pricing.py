@@ -19,7 +19,7 @@ from polymodel.routing.routes._grouping import Subproblem
 
 
 class Offer(NamedTuple):
-    """A block's best point and the costs that it is best at, by column, and its proof, by element."""
+    """A block's best point and its costs, by column, and its proof, by element."""
 
     x: Floats
     cost: Floats
