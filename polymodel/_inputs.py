@@ -35,6 +35,8 @@ class Ground:
 
     def positions(self, labels: Iterable[Label], name: str) -> Ints:
         """Return the position of each of `labels`, an argument that errors call `name`."""
+        if isinstance(labels, tuple | list) and not labels:  # The index may never be needed.
+            return np.zeros(0, dtype=np.intp)
         index = self.index
         if isinstance(labels, str) and len(labels) > 1 and labels in index:
             raise TypeError(f"{name} is the one label {labels!r}. Put it in a list.")
@@ -66,7 +68,7 @@ class Ground:
 
     def pick(self, positions: Ints) -> list[Label]:
         """Return the labels at `positions`."""
-        return [self.labels[i] for i in positions.tolist()]
+        return list(map(self.labels.__getitem__, positions.tolist()))
 
     def by_label(self, values: Floats) -> dict[Label, float]:
         """Return an array in ground order as a dict."""
