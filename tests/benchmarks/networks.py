@@ -9,10 +9,18 @@ from scipy.sparse import random_array
 
 import polymodel.cvxpy
 import polymodel.pyomo  # noqa: F401 (both register the solver)
+from polymodel.routing import _solve
 from polymodel.routing.routes.network import _search
 from tests.benchmarks.measure import Row, faster, median, peak_bytes, show, timed
 
 PERIODS = 96
+OURS = {"solver": "grouping", "warm_start": False}
+#: On these models, HiGHS's interior point method is several times faster than its default.
+INTERIOR = {"solver": "ipm"}
+PEERS = {
+    "HiGHS": {"solver": "HIGHS", "highs_options": INTERIOR},
+    "Clarabel": {"solver": "CLARABEL"},
+}
 
 
 class Fleet(NamedTuple):
@@ -72,10 +80,10 @@ def in_pyomo(fleet):
     return model
 
 
-def call(problem, solver="grouping", compiling=False, route="grouping"):
+def call(problem, options=OURS, compiling=False, route="grouping"):
     """Return the objective and the seconds of a solve, with or without CVXPY's compile time."""
-    value, seconds = timed(problem.solve, solver=solver)
-    if solver == "grouping" and problem.solver_stats.extra_stats["route"] != route:
+    value, seconds = timed(problem.solve, **options)
+    if options is OURS and problem.solver_stats.extra_stats["route"] != route:
         raise SystemExit(problem.solver_stats.extra_stats["reason"])
     return value, seconds - (0 if compiling else problem.compilation_time)
 
@@ -84,7 +92,7 @@ def against(work, write, vehicles, peer, compiling=False):
     data = Fleet.of(vehicles)
     call(write(Fleet.of(300)))
     ours = median(lambda: call(write(data), compiling=compiling), 3)
-    theirs = median(lambda: call(write(data), peer.upper(), compiling), 3, budget=5)
+    theirs = median(lambda: call(write(data), PEERS[peer], compiling), 3)
     when = "whole call" if compiling else "less compile time"
     return faster(f"{work}, {vehicles:,} vehicles, CVXPY, {when}", ours, peer, theirs, 1e-6)
 
@@ -99,14 +107,15 @@ def valley():
 
 
 def pyomo_fleet():
-    def trial(solver, vehicles=3000):
+    def trial(solver, vehicles=3000, **named):
         model = in_pyomo(Fleet.of(vehicles))
-        seconds = timed(pyo.SolverFactory(solver).solve, model)[1]
+        seconds = timed(pyo.SolverFactory(solver).solve, model, **named)[1]
         return pyo.value(model.cost), seconds
 
     trial("grouping", 300)
     ours = median(lambda: trial("grouping"), 3)
-    yield faster("Fleet, 3,000 vehicles, Pyomo, whole call", ours, "HiGHS", trial("highs"))
+    theirs = trial("highs", options=INTERIOR)
+    yield faster("Fleet, 3,000 vehicles, Pyomo, whole call", ours, "HiGHS", theirs)
 
 
 def larger_fleet():
@@ -164,8 +173,6 @@ def no_networks():
 
 
 def failed_search():
-    from polymodel.routing import _solve
-
     searches = []
 
     def watched(*arguments):

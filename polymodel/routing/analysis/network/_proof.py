@@ -25,11 +25,13 @@ def optimal(system: System, x: Floats, answer: Answer) -> bool:
     multipliers, gradient = answer.multipliers, answer.gradient
     error = PROMISED * np.abs(x) + ARITHMETIC * np.abs(x).max(initial=0.0)
     values, errors = np.append(x, matrix @ x), np.append(error, sizes @ error)
-    room = np.array([values - system.lower, system.upper - values])
-    priced = np.array([multipliers > 0, multipliers < 0])
-    met = (room <= errors) | (room < answer.unit - errors)
-    if not ((room >= -errors).all() and met[priced].all()):
-        return False
+    for room, priced in (
+        (values - system.lower, multipliers > 0),
+        (system.upper - values, multipliers < 0),
+    ):
+        missed = priced & (room > errors) & (room >= answer.unit - errors) | ~(room >= -errors)
+        if missed.any():
+            return False
     columns, rows = multipliers[:width], multipliers[width:]
     terms = np.abs(gradient) + np.abs(rows) @ sizes
     slack = PROMISED * terms + ARITHMETIC * terms.max(initial=0.0)
