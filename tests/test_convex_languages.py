@@ -174,7 +174,8 @@ def check(name, form, seed):
     answers += [(plain, *in_pyomo(model, algebraic))] if algebraic else []
     for term, value, x, route, *duals in answers:
         assert value == pytest.approx(least, rel=1e-6, abs=1e-6)
-        assert (route == "grouping") == (form in ("alone", "base"))
+        # With no region, the one row may be found to be a network.
+        assert not model.f or (route == "grouping") == (form in ("alone", "base"))
         assert_optimality_conditions(model, term, x, *duals)
 
 

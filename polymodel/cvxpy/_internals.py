@@ -27,6 +27,7 @@ try:
     from cvxpy import settings
     from cvxpy.atoms.affine.affine_atom import AffAtom
     from cvxpy.atoms.elementwise.power import Power, PowerApprox
+    from cvxpy.atoms.pnorm import Pnorm
     from cvxpy.atoms.quad_form import QuadForm
     from cvxpy.reductions.dcp2cone.canonicalizers import CANON_METHODS
     from cvxpy.reductions.matrix_stuffing import extract_mip_idx
@@ -50,6 +51,7 @@ __all__ = [
     "NAME",
     "Compiled",
     "Placeholder",
+    "Pnorm",
     "Power",
     "PowerApprox",
     "QuadForm",

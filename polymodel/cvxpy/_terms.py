@@ -14,7 +14,14 @@ import numpy as np
 
 from polymodel._types import Floats
 from polymodel.algorithms.objectives import _curves as curves
-from polymodel.cvxpy._internals import Placeholder, Power, PowerApprox, QuadForm, is_linear_map
+from polymodel.cvxpy._internals import (
+    Placeholder,
+    Pnorm,
+    Power,
+    PowerApprox,
+    QuadForm,
+    is_linear_map,
+)
 from polymodel.cvxpy._names import written
 from polymodel.cvxpy._refusals import not_separable, refuse
 
@@ -79,6 +86,9 @@ class _Separation:
             return node.copy(args) if changed else node
         if node.is_constant() and node.is_real() and not node.variables():
             return _evaluated(node)
+        if _is_squared_norm(node):
+            norm = node.args[0]
+            return self._rewrite(cp.sum_squares(norm.args[0], norm.axis, norm.keepdims))
         if (argument := self._argument(node)) is None:
             self.others += [] if node.is_affine() else [node]
             return node
@@ -112,6 +122,12 @@ class _Separation:
         bound = cp.Variable(argument.shape)
         self.ties.append(argument <= bound if argument.is_convex() else bound <= argument)
         return bound
+
+
+def _is_squared_norm(node: Any) -> bool:
+    if not (isinstance(node, Power) and isinstance(node.args[0], Pnorm)):
+        return False
+    return bool(node.args[0].p == 2 and not node.p.parameters() and node.p.value == 2)
 
 
 def _evaluated(node: Any) -> cp.Expression:

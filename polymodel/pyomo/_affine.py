@@ -14,6 +14,7 @@ from pyomo.common.numeric_types import native_numeric_types
 from pyomo.core.base.var import ScalarVar, VarData
 from pyomo.core.expr import ExternalFunctionExpression, LinearExpression, MonomialTermExpression
 from pyomo.core.pyomoobject import PyomoObject
+from pyomo.repn import generate_standard_repn
 from pyomo.repn.linear import LinearRepnVisitor
 from scipy.sparse import csr_array
 
@@ -45,7 +46,13 @@ class Visitor:
         """Read an expression, with parameters and fixed variables as constants, if it is affine."""
         if plain := _plain(expression):
             return plain
-        found = self._visitor.walk_expression(expression)
+        try:
+            found = self._visitor.walk_expression(expression)
+        except AttributeError:  # It fails on an Expr_if that compares only parameters.
+            self._visitor = LinearRepnVisitor({}, var_recorder=self)
+            old = generate_standard_repn(expression, quadratic=False)
+            affine = Affine(old.linear_vars, old.linear_coefs, old.constant, leaves(expression))
+            return affine if old.nonlinear_expr is None else None
         if found.nonlinear is not None:
             return None
         variables = list(map(self.var_map.__getitem__, found.linear))

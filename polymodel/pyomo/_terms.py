@@ -13,6 +13,7 @@ from pyomo.common.numeric_types import native_types
 from pyomo.core.base.expression import NamedExpressionData
 from pyomo.core.expr import (
     DivisionExpression,
+    Expr_ifExpression,
     LinearExpression,
     MonomialTermExpression,
     NegationExpression,
@@ -20,6 +21,8 @@ from pyomo.core.expr import (
     ProductExpression,
     SumExpression,
     UnaryFunctionExpression,
+    is_fixed,
+    value,
 )
 
 from polymodel._precision import CALCULATION
@@ -61,6 +64,9 @@ def separate(expression: Any, visitor: Visitor) -> tuple[Affine, list[Piece]]:
             weight = -weight if isinstance(node, NegationExpression) else weight
             pending.extend((weight, arg) for arg in reversed(node.args))
             continue
+        elif isinstance(node, Expr_ifExpression) and is_fixed(node.args[0]):
+            pending.append((weight, node.args[1 if value(node.args[0]) else 2]))
+            continue
         else:
             pieces = _operation(node, visitor)
         for piece in pieces:
@@ -70,7 +76,30 @@ def separate(expression: Any, visitor: Visitor) -> tuple[Affine, list[Piece]]:
                 linear.append((scaled, piece.argument if piece.function else _ONE))
             else:
                 curved.append(piece._replace(weight=scaled))
+    curved = _net_squares(curved, linear)
     return _sum(linear), curved
+
+
+def _net_squares(pieces: list[Piece], linear: list[tuple[float, Affine]]) -> list[Piece]:
+    """Add up the squares of one expression whose weights differ in sign. `linear` gets the rest."""
+    squares = [piece for piece in pieces if piece.function == 2]
+    if len({piece.weight > 0 for piece in squares}) < 2:
+        return pieces
+    net: dict[Any, Piece] = {}
+    for piece in squares:
+        key = frozenset(map(id, piece.argument.variables))
+        first = net.setdefault(key, piece._replace(weight=0.0))
+        try:
+            k, r = _in_terms_of(piece.argument, first.argument, piece.node)
+        except NotSeparableError:
+            net[len(net)] = piece
+            continue
+        weight = first.weight + piece.weight * k * k
+        net[key] = first._replace(
+            weight=weight, node=(piece if weight * piece.weight > 0 else first).node
+        )
+        linear += [(2 * piece.weight * k * r, first.argument), (piece.weight * r * r, _ONE)]
+    return [p for p in pieces if p.function != 2] + [p for p in net.values() if p.weight]
 
 
 def _is_simple(node: Any) -> bool:

@@ -21,6 +21,7 @@ LOGS = cp.log(X + 0.1)
 GAINS = {
     "sum_squares": -cp.sum_squares(X - COST) / 3,
     "sum_squares by axis": -COST[:2] @ cp.sum_squares(GRID - WEIGHTS, axis=0),
+    "a squared norm": -(cp.norm(X - COST) ** 2) - cp.sum(cp.square(cp.norm(GRID, 2, axis=1))),
     "quad_over_lin": COST @ X - cp.quad_over_lin(X, 0.4),
     "quad_form": COST @ X - cp.quad_form(X - 0.1, np.diag([1.0, 2, 0, 4])),
     "sparse quad_form": COST @ X - X @ diags_array([1.0, 2, 3, 4]) @ X,
