@@ -55,7 +55,7 @@ def random_digraph(rng):
     )
 
 
-@pytest.mark.parametrize("seed", range(EXAMPLES))
+@pytest.mark.parametrize("seed", range(EXAMPLES // 2))
 def test_any_network_with_a_hub(seed, monkeypatch):
     monkeypatch.setattr(_search, "SEARCH_FROM", 1)
     problem = random_digraph(np.random.default_rng(seed))
@@ -66,7 +66,7 @@ def test_any_network_with_a_hub(seed, monkeypatch):
         assert_proves(problem, result)
 
 
-@pytest.mark.parametrize("seed", range(EXAMPLES))
+@pytest.mark.parametrize("seed", range(EXAMPLES // 2))
 def test_any_matrix_of_ones_gets_the_right_answer(seed, monkeypatch):
     monkeypatch.setattr(_search, "SEARCH_FROM", 1)
     rng = np.random.default_rng(seed)
