@@ -19,7 +19,7 @@ from polymodel.routing.analysis._subset_rows import find_regions
 from polymodel.routing.analysis._terms import separate, smooth_terms
 from polymodel.routing.analysis._validate import validate
 from polymodel.routing.analysis.network._proof import explained
-from polymodel.routing.highs._linear import rounded
+from polymodel.routing.highs._linear import rounded, without_objective
 from polymodel.routing.highs._session import Highs
 from polymodel.routing.highs._solver import own_threads
 from polymodel.routing.routes._choose import Choice, choose, explain, obstacle
@@ -67,9 +67,18 @@ def solve(
         # Rows written by hand have no compact form, and must not deny it to a declared region.
         if not (forced == "generic" or (forced == "compact" and problem.regions)):
             reduction = reduction.apply(find_regions)
-        reduced, invert = reduction.apply(fold_bounds).apply(separate)
+        folded = reduction.apply(fold_bounds)
+        reduced, invert = folded.apply(separate)
         job = _Job(reduced, forced, highs)
         result = job.run(check)
+        if result.status == "infeasible" and any(t.curve.start > -np.inf for t in problem.terms):
+            # The domains of the terms are to blame only if the constraints can hold without them.
+            bare = _Job(without_objective(replace(folded.problem, terms=())), None, highs.quiet())
+            if (own := bare.run(False)).status == "infeasible":
+                result = replace(
+                    own, route=result.route, routes=result.routes, reason=result.reason
+                )
+                job, (reduced, invert) = bare, folded
         proving = ray and result.status == "infeasible" and not problem.integer.any()
         if proving and result.row_duals is None and not conflict(reduced):
             result = find_ray(reduced, result, lambda p: _Job(p, None, highs.quiet()).run(False))

@@ -112,7 +112,10 @@ def _restrict(problem: Problem) -> Reduction:
     def invert(result: Result) -> Result:
         if result.status == "infeasible" and (raised | lowered).any() and not conflict(problem):
             j = int(((raised | lowered) * (1 + (lower > upper))).argmax())
-            note = f"The objective's term {_term_of(problem, j)} needs an argument of 0 or more."
+            which = "The" if lower[j] > upper[j] else "Like any with a domain, the"
+            note = (
+                f"{which} objective's term {_term_of(problem, j)} needs an argument of 0 or more."
+            )
             return replace(result, message=f"{result.message} {note}".strip())
         if result.status != "optimal" or (reduced := result.reduced_costs) is None:
             return result

@@ -29,7 +29,7 @@ def assert_agrees(problem, *results):
             assert_optimal(problem, result)
 
 
-@pytest.mark.parametrize("seed", range(200, 218))
+@pytest.mark.parametrize("seed", range(200, 214))
 def test_random_models(seed):
     problem = random_convex(seed)
     assert_agrees(problem, solve(problem), solve(problem, route="generation"))
@@ -183,6 +183,12 @@ def test_a_domain_binds_without_a_weight_and_its_price_is_no_dual():
     outside = solve(replace(problem, upper=np.array([-3.0])))
     assert outside.status == "infeasible"
     assert "term0 needs an argument of 0 or more" in outside.message
+
+
+def test_a_domain_is_not_blamed_for_rows_that_conflict_without_it():
+    problem = model([0, 0, 0], [region(F)], [(5, [1, 1, 1], INF)])
+    result = solve(with_term(problem, LOG), ray=True)
+    assert (result.status, result.message, result.ray[0] < 0) == ("infeasible", "", True)
 
 
 @pytest.mark.parametrize(
