@@ -28,7 +28,7 @@ class LossSystem(System):
     Parameters
     ----------
     arrival_rate : sequence, mapping or Series
-        Jobs per unit of time. Its labels name the classes.
+        Jobs per unit of time. Its labels name the classes, and one number is one class.
     mean_service : float
         The mean service time of every class, in the same unit of time.
     servers : int

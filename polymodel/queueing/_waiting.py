@@ -70,7 +70,7 @@ class MG1(NonpreemptiveQueue):
     Parameters
     ----------
     arrival_rate : sequence, mapping or Series
-        Jobs per unit of time. Its labels name the classes.
+        Jobs per unit of time. Its labels name the classes, and one number is one class.
     mean_service : scalar, sequence, mapping or Series
         The mean service time, in the same unit of time.
     second_moment : scalar, sequence, mapping or Series, optional
@@ -108,7 +108,7 @@ class MMc(NonpreemptiveQueue):
     Parameters
     ----------
     arrival_rate : sequence, mapping or Series
-        Jobs per unit of time. Its labels name the classes.
+        Jobs per unit of time. Its labels name the classes, and one number is one class.
     mean_service : float
         The mean service time of every class, in the same unit of time.
     servers : int
@@ -185,7 +185,7 @@ class PreemptiveMM1(Queue):
     Parameters
     ----------
     arrival_rate : sequence, mapping or Series
-        Jobs per unit of time. Its labels name the classes.
+        Jobs per unit of time. Its labels name the classes, and one number is one class.
     mean_service : scalar, sequence, mapping or Series
         The mean service time, in the same unit of time.
 
