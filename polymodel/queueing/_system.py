@@ -1,5 +1,6 @@
 """What every system has: classes with arrival rates and service times, and servers."""
 
+import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from functools import cached_property
@@ -7,10 +8,16 @@ from types import MappingProxyType
 
 import numpy as np
 
-from polymodel._inputs import amounts, labelled, number, show
+from polymodel._inputs import Ground, amounts, labelled, number, show
 from polymodel._types import Floats, Ints, Label, Vector
 from polymodel.functions._law import DELAY, Law
 from polymodel.queueing._levels import Levels
+
+
+def read_rates(arrival_rate: Vector) -> tuple[Ground, Floats]:
+    """Read the classes and their arrival rates. One number is one class, with the label 0."""
+    single = isinstance(arrival_rate, numbers.Real)
+    return labelled([arrival_rate] if single else arrival_rate, "arrival_rate")
 
 
 class System(ABC):
@@ -22,7 +29,7 @@ class System(ABC):
     _unit = 1.0
 
     def __init__(self, arrival_rate: Vector, mean_service: Vector, servers: int) -> None:
-        self._ground, rate = labelled(arrival_rate, "arrival_rate")
+        self._ground, rate = read_rates(arrival_rate)
         if not len(rate):
             raise ValueError("arrival_rate is empty. Give a rate for each class.")
         self._rate = self._amounts(rate, "arrival_rate")

@@ -7,7 +7,6 @@ from typing import Any, Self
 
 import numpy as np
 
-from polymodel._inputs import labelled
 from polymodel._precision import AGREEMENT
 from polymodel._types import Floats, Ints, Label, Vector
 from polymodel.errors import InfeasibleError
@@ -24,6 +23,7 @@ from polymodel.queueing._laws import Nonpreemptive, Preemptive
 from polymodel.queueing._levels import Levels, accumulating_delays
 from polymodel.queueing._queue import Queue
 from polymodel.queueing._service_levels import Distribution
+from polymodel.queueing._system import read_rates
 
 
 class NonpreemptiveQueue(Queue):
@@ -148,7 +148,7 @@ class MMc(NonpreemptiveQueue):
         >>> MMc.staffed({"calls": 100 / 1800}, 180, within={"calls": (20, 0.8)}).servers
         14
         """
-        ground, rates = labelled(arrival_rate, "arrival_rate")
+        ground, rates = read_rates(arrival_rate)
         means = ground.vector(mean_service, "mean_service")
         too_few = max(math.floor(rates @ means / (1 - DELAY)), 0)
         staff = partial(cls, ground.by_label(rates), mean_service)

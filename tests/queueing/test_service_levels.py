@@ -48,6 +48,7 @@ def test_equal_classes_follow_erlangs_formula(servers, offered):
 def test_a_call_centre_needs_fourteen_agents():
     assert erlang_share(13, 10, 20 / 180) < 0.8 < erlang_share(14, 10, 20 / 180)
     assert MMc.staffed({"calls": 100 / 1800}, 180, within={"calls": (20, 0.8)}).servers == 14
+    assert MMc.staffed(100 / 1800, 180, within=(20, 0.8)).servers == 14
 
 
 @pytest.mark.parametrize("n", [2, 5])
