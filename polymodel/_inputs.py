@@ -184,7 +184,9 @@ def _real(value: Any, i: int, name_of: Callable[[int], str], none: float | None)
     if value is None and none is not None:
         return none
     if isinstance(value, str | bytes):
-        raise ValueError(f"{name_of(i)} is the text {value!r}. Convert it with float() first.")
+        numeric = any(map(str.isdigit, str(value)))
+        advice = "Convert it with float() first" if numeric else "Give a number"
+        raise ValueError(f"{name_of(i)} is the text {value!r}. {advice}.")
     raise ValueError(f"{name_of(i)} is {reprlib.repr(value)}. Give a real number.")
 
 

@@ -18,6 +18,7 @@ from polymodel.algorithms._convex import by_level, by_tier
 from polymodel.algorithms._program import Partition, Program
 from polymodel.algorithms._split import split
 from polymodel.algorithms.objectives._base import Line
+from polymodel.algorithms.objectives._squares import Squares
 from polymodel.algorithms.objectives._whole import Whole
 from polymodel.errors import InfeasibleError, TimeLimitError, UnboundedError
 
@@ -49,7 +50,8 @@ def solve(program: Program, method: Method = split) -> tuple[Program, Partition]
 
 def _allowed_values(program: Program) -> str:
     values = "whole numbers" if program.integer else "values"
-    return values if program.objective is None else f"{values} at which the objective is finite"
+    finite = program.objective is None or isinstance(program.objective, Squares)
+    return values if finite else f"{values} at which the objective is finite"
 
 
 def _tightened(program: Program) -> Program:
@@ -188,5 +190,6 @@ def _refuse_runaway(program: Program, position: int | np.integer, falling: bool)
     way, side = ("fall", "a lower") if falling == (program.sign > 0) else ("rise", "an upper")
     verdict = "is unbounded" if program.objective is None else "has no optimum"
     raise UnboundedError(
-        f"The objective {verdict}: {label!r} can {way} for ever. Give it {side} bound.", label
+        f"The objective {verdict}: element {label!r} can {way} for ever. Give it {side} bound.",
+        label,
     )
