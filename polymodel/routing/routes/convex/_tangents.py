@@ -7,6 +7,9 @@ tolerances act on amounts and slopes, and not on values, which would leave x wit
 
 The dual of that row is a slope, and the term has that slope at some point. Where this point is z,
 the optimality conditions hold. Elsewhere new lines go between and around the two.
+
+Where a binary *switch* holds a term's column at 0, the stretches start there and shrink with the
+switch. That is the perspective of the lines, whose relaxation is far tighter.
 """
 
 from dataclasses import replace
@@ -45,6 +48,8 @@ class Tangents:
         self._step = np.abs(self.scale) * problem.integer[self.column]
         self._all = np.arange(len(self.column))
         self._low, self._high = np.sort([*map(self.arguments, (problem.lower, problem.upper))], 0)
+        finite = np.isfinite(self._each("value", np.maximum(self.shift, self._edge)))
+        self._switch = np.where(finite, _switches(problem)[self.column], -1)
         #: The lines in order: the term of each, and where it starts to touch.
         self._owner, self._at = np.zeros(0, dtype=np.intp), np.zeros(0)
         self._centre = np.clip(0.0, self._low, self._high)
@@ -70,7 +75,8 @@ class Tangents:
         meet = np.clip(meet, at[inner] + self._step[owner[inner]], at[inner + 1])
         start, end = np.full(len(at), -np.inf), np.full(len(at), np.inf)
         start[inner + 1] = end[inner] = meet
-        centre, height = self._centre[owner], np.full(count, -np.inf)
+        origin = np.where(self._switch >= 0, self.shift, self._centre)
+        centre, height = origin[owner], np.full(count, -np.inf)
         np.maximum.at(height, owner, value + slope * (centre - at))
         lower = np.minimum(start, centre) - np.minimum(end, centre)
         upper = np.maximum(end, centre) - np.maximum(start, centre)
@@ -80,11 +86,26 @@ class Tangents:
                 csr_array((self.scale, (self._all, self.column)), (count, len(problem.cost))),
                 csr_array((-np.ones(len(at)), (owner, np.arange(len(at)))), (count, len(at))),
             ],
-            self._centre - self.shift,
-            self._centre - self.shift,
+            origin - self.shift,
+            origin - self.shift,
         )
         cost = np.concatenate([problem.cost, self.weight[owner] * slope, [self.weight @ height]])
-        return replace(wider, cost=cost, terms=())
+        model = replace(wider, cost=cost, terms=())
+        lengths = np.where(self.scale[owner] > 0, upper, lower)
+        return self._perspective(model, lengths, height) if (self._switch >= 0).any() else model
+
+    def _perspective(self, model: Problem, lengths: Floats, height: Floats) -> Problem:
+        """Scale the stretches by their switches, and make each term exact while it is off."""
+        on, cost = self._switch >= 0, model.cost.copy()
+        lacking = self.weight[on] * (self._each("value", self.shift)[on] - height[on])
+        np.subtract.at(cost, self._switch[on], lacking)
+        cost[-1] += lacking.sum()
+        lines = np.flatnonzero(on[self._owner] & np.isfinite(lengths) & (lengths != 0))
+        columns = np.array([len(cost) - 1 - len(lengths) + lines, self._switch[self._owner[lines]]])
+        entries = np.array([np.sign(lengths[lines]), -np.abs(lengths[lines])])
+        starts, zeros = 2 * np.arange(len(lines) + 1), np.zeros(len(lines))
+        rows = csr_array((entries.T.ravel(), columns.T.ravel(), starts), (len(lines), len(cost)))
+        return replace(model.with_rows([rows], zeros - np.inf, zeros), cost=cost)
 
     def errors(self, result: Result) -> tuple[Floats, Floats]:
         """Return each term's share of the duality gap at the model's optimum, and its size.
@@ -116,7 +137,7 @@ class Tangents:
     def touch(self, x: Floats) -> None:
         """Make the model exact at `x`, or as near as is safe."""
         z = self._within_reach(self.arguments(x))
-        self.add(np.array([z - self._step, z]))
+        self.add(np.array([z - self._step, z]), (self._switch < 0) | (x[self._switch] > 0))
 
     def surround(self, x: Floats, distances: Floats, unit: float) -> None:
         """Start again from lines near a good `x`: at relative `distances`, or at whole steps.
@@ -213,3 +234,18 @@ class Tangents:
         pairs = zip(self._curves, np.split(z + 0.0, ends[:-1]), strict=True)
         with np.errstate(all="ignore"):
             return np.concatenate([getattr(curve, method)(part) for curve, part in pairs])
+
+
+def _switches(problem: Problem) -> Ints:
+    """Return for each column that starts at 0 a binary z with a row ``x <= M * z``, or else -1."""
+    found, matrix = np.full(len(problem.cost), -1), problem.matrix
+    binary = problem.integer & (problem.lower == 0) & (problem.upper == 1)
+    pairs = np.diff(matrix.indptr) == 2
+    for sign, side in ((1, problem.row_upper), (-1, problem.row_lower)):
+        first = matrix.indptr[:-1][pairs & (side == 0)]
+        for a, b in ((first, first + 1), (first + 1, first)):
+            x, z = matrix.indices[a], matrix.indices[b]
+            holds = (sign * matrix.data[a] > 0) & (sign * matrix.data[b] < 0)
+            holds &= binary[z] & (problem.lower[x] == 0)
+            found[x[holds]] = z[holds]
+    return found

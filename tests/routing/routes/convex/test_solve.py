@@ -71,6 +71,28 @@ def test_a_switch_that_would_make_a_logarithm_infinite_is_on():
     assert solve(with_term(problem, LOG, 1, [[1, 0]])).objective == pytest.approx(np.log(4) - 500)
 
 
+@pytest.mark.parametrize(("curve", "scale", "shift"), [(SQRT, 1, 0), (Exp(), -1, 1), (LOG, 2, 0.5)])
+def test_switched_terms_against_enumeration(curve, scale, shift):
+    weights, fees = np.array([3.0, 1.0, 2.0, 4.0]), np.array([2.0, 1.5, 1.0, 3.5])
+    budget = (-INF, [1, 2, 1, 3, 0, 0, 0, 0], 5)
+    rows = [budget, *((-INF, row, 0) for row in np.hstack([np.eye(4), -9 * np.eye(4)]))]
+    whole = np.arange(8) >= 4
+    problem = model(
+        [0] * 4 + [*-fees], rows=rows, lower=0, upper=np.where(whole, 1, 9), integer=whole
+    )
+    problem = with_term(problem, curve, weights, scale * np.eye(4, 8), shift)
+    best = max(
+        solve(
+            replace(
+                problem, integer=whole & False, lower=np.append(0 * z, z), upper=np.append(9 * z, z)
+            )
+        ).objective
+        for z in np.array(list(product([0.0, 1.0], repeat=4)))
+    )
+    result = solve(problem)
+    assert (result.objective, result.bound) == pytest.approx((best, best), rel=1e-6)
+
+
 @pytest.mark.parametrize("unit", [1e-4, 1e7])
 def test_money_with_a_budget_has_its_closed_form(unit):
     rng = np.random.default_rng(0)
