@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, hstack, vstack
 
-from polymodel._precision import ARITHMETIC, PROMISED
+from polymodel._precision import PROMISED
 from polymodel._run import current_run
 from polymodel._types import Floats, Ints
 from polymodel.routing._problem import Problem, Result, Status
@@ -21,7 +21,7 @@ from polymodel.routing.highs._growing import FOR_COLUMNS, Growing
 from polymodel.routing.highs._linear import holds
 from polymodel.routing.highs._scaling import amounts, magnitudes, smallest
 from polymodel.routing.highs._session import Highs
-from polymodel.routing.routes.generation._pricing import Block, Offer
+from polymodel.routing.routes.generation._pricing import Block, Coupling, Offer
 from polymodel.routing.routes.generation._progress import Progress
 
 #: The relative gap to aim for.
@@ -29,6 +29,10 @@ GAP = PROMISED / 5
 #: The master sheds points when it has this many for each row that binds, and some to spare.
 _CROWDED = 4
 _SPARE = 50
+#: A block with this many elements that have no bounds, as linked ones, is also priced with a pull
+#: toward the mixture that is worth these multiples of the gap.
+_MANY_LINKS = 150
+_PULLS = (1, 4, 16)
 
 
 class OutrunError(Exception):
@@ -52,25 +56,6 @@ class Point(NamedTuple):
     x: Floats
 
 
-class _Coupling:
-    """The costs of one block's columns, and their entries in the master's rows."""
-
-    def __init__(self, transposed: csr_array, cost: Floats, columns: Ints) -> None:
-        starts, counts = transposed.indptr[columns], np.diff(transposed.indptr)[columns]
-        self._columns = np.arange(len(columns)).repeat(counts)
-        entries = np.arange(len(self._columns)) + (starts - counts.cumsum() + counts).repeat(counts)
-        self._rows, self._values = transposed.indices[entries].astype(int), transposed.data[entries]
-        self._cost, self._height = cost[columns], transposed.shape[1]
-
-    def of(self, x: Floats) -> tuple[float, Floats]:
-        """Return the cost of a point, and what it adds to each row: 0 if that is only rounding."""
-        terms = self._values * x[self._columns]
-        use = np.bincount(self._rows, terms, self._height).astype(float, copy=False)
-        if terms.min(initial=0.0) < 0:
-            use[np.abs(use) <= ARITHMETIC * np.bincount(self._rows, np.abs(terms), len(use))] = 0.0
-        return float(self._cost @ x), use
-
-
 class Master:
     """The minimisation of one objective over mixtures of ever more points."""
 
@@ -87,7 +72,7 @@ class Master:
         self._solution: tuple[Floats, list[Point]] | None = None
         self._shed_at = np.inf
         self._transposed = csr_array(problem.matrix.T)
-        self._couplings = [_Coupling(self._transposed, problem.cost, b.columns) for b in blocks]
+        self._couplings = [Coupling(self._transposed, problem.cost, b.columns) for b in blocks]
         self._least_cost = smallest(magnitudes(problem.cost))
         sizes = magnitudes(amounts(problem), *(point.x for point in points))
         self._small_term = self._least_cost * smallest(sizes)
@@ -98,6 +83,8 @@ class Master:
         self._free: Ints = np.flatnonzero(~inside | (bounds[0] < bounds[1]))
         self._lower, self._upper = bounds[:, self._free]
         self._free_sizes = abs(self._transposed[self._free]) if len(self._free) else None
+        links = [np.isinf([b.bounds.lower, b.bounds.upper]).all(axis=0).sum() for b in blocks]
+        self._linked = [k for k, count in enumerate(links) if count >= _MANY_LINKS]
         #: The points, by a key that tells a repeat. The first of each block sets its unit.
         self._points: dict[tuple[int, int], Point] = {}
         self._new(points)
@@ -272,5 +259,22 @@ class Master:
             self._damping = max(damping - 0.1, 0.0) if rising else 0.1 + 0.9 * self._damping
             better = np.flatnonzero(gains > GAP / 1000 * self._size).tolist()
             if self.add([Point(k, proof.offers[k].x) for k in better]):
+                self._pull()
                 return True
         return False
+
+    def _pull(self) -> None:
+        """Also take the points that are nearly best at the best prices, and lean to the mixture.
+
+        With many links the prices settle early, and the rest is a search among their near ties.
+        """
+        if not self._linked or self.proof is None or (x := self.x) is None:
+            return
+        gap, points = self.value - self.proof.bound, []
+        for k in self._linked:
+            block, cost = self.blocks[k], self.proof.offers[k].cost
+            own = x[block.columns]
+            toward = own * gap / (own @ own or 1.0)
+            offers = (block.greedy(cost - pull * toward) for pull in _PULLS)
+            points += [Point(k, offer.x) for offer in offers if offer is not None]
+        self.add(points)

@@ -9,9 +9,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from polymodel._arrays import stable_order
-from polymodel._precision import PROMISED
+from polymodel._precision import ARITHMETIC, PROMISED
 from polymodel._types import Bools, Floats, Ints
 from polymodel.routing._problem import Problem, Region, naming
 from polymodel.routing.analysis._bounds import SideBounds
@@ -106,6 +107,25 @@ class Block(Subproblem):
         with naming(self.region.name):
             steps = self.region.function._measure(order, np.arange(len(order) + 1))
         return bool((miss <= steps.errors()).all())
+
+
+class Coupling:
+    """The costs of one block's columns, and their entries in the master's rows."""
+
+    def __init__(self, transposed: csr_array, cost: Floats, columns: Ints) -> None:
+        starts, counts = transposed.indptr[columns], np.diff(transposed.indptr)[columns]
+        self._columns = np.arange(len(columns)).repeat(counts)
+        entries = np.arange(len(self._columns)) + (starts - counts.cumsum() + counts).repeat(counts)
+        self._rows, self._values = transposed.indices[entries].astype(int), transposed.data[entries]
+        self._cost, self._height = cost[columns], transposed.shape[1]
+
+    def of(self, x: Floats) -> tuple[float, Floats]:
+        """Return the cost of a point, and what it adds to each row: 0 if that is only rounding."""
+        terms = self._values * x[self._columns]
+        use = np.bincount(self._rows, terms, self._height).astype(float, copy=False)
+        if terms.min(initial=0.0) < 0:
+            use[np.abs(use) <= ARITHMETIC * np.bincount(self._rows, np.abs(terms), len(use))] = 0.0
+        return float(self._cost @ x), use
 
 
 def binding(region: Region, problem: Problem) -> Bools:
