@@ -28,16 +28,13 @@ SHAPES = [
     (20, 1, SWITCHES),
     (20, 24, SWITCHES),
 ]
-PEER_SECONDS = 4
+OUR_SECONDS, PEER_SECONDS = 8, 3
+#: With 200 rows, a function that has no compact form gets a part of its elements.
+SHRINK = 4
 
 
-def _ours(problem):
-    def call():
-        result = solve(problem)
-        assert result.status == "optimal"
-        return result.objective, result.route
-
-    return median(lambda: timed(call), most=3, budget=1)
+def _ours(problem, seconds):
+    return median(lambda: timed(solve, problem, time_limit=seconds), most=3, budget=1)
 
 
 def _peers(model):
@@ -62,22 +59,30 @@ def rows_regions_and_switches():
     ratios = {}
     for (family, sizes), (rows, regions, switches) in product(SIZES.items(), SHAPES):
         n = (sizes[2] if regions == 1 else 16) if switches else sizes[regions > 1]
+        if rows == 200 and family not in (models.coverage, models.grid):
+            n //= SHRINK
         model = Model.draw(family, n, rows, regions, switches)
-        (objective, route), seconds = _ours(model.problem())
+        result, seconds = _ours(model.problem(), OUR_SECONDS)
         name, peer = _best_peer(model, seconds)
         work = f"{family.__name__}, {regions} × {n:,} elements, {rows} row{'s' * (rows > 1)}"
         work += f", {switches} switches" * bool(switches)
-        ratios[work] = seconds / peer[1]
-        yield faster(f"{work} ({route})", (objective, seconds), name, peer, tolerance=1e-6)
+        work += f" ({result.route})"
+        if result.status == "optimal":
+            ratios[work] = seconds / peer[1]
+            yield faster(work, (result.objective, seconds), name, peer, tolerance=1e-6)
+        else:
+            seen = f"{name}, {'over ' * (peer[0] is None)}{show(peer[1])}"
+            gap = result.bound / result.objective - 1
+            yield Row(work, f"over {show(seconds)}", seen, f"stopped at a gap of {gap:.1e}")
     for word, pick in (("Worst", max), ("Best", min)):
         work = pick(ratios, key=ratios.get)
-        yield Row(f"{word}: {work}", "", "the better peer", f"{ratios[work]:.2g}× its time")
+        yield Row(f"{word} of those solved: {work}", "", "the better peer", f"{ratios[work]:.2g}× its time")
 
 
 def _agrees(work, problem, method, expected):
-    (objective, _), seconds = _ours(problem)
-    if not np.isclose(objective, expected, rtol=1e-6, atol=0):
-        raise SystemExit(f"{work}: we found {objective}, and {method} found {expected}")
+    result, seconds = _ours(problem, 60)
+    if result.status != "optimal" or not np.isclose(result.objective, expected, rtol=1e-6, atol=0):
+        raise SystemExit(f"{work}: we found {result.objective}, and {method} found {expected}")
     return Row(work, show(seconds), method, "the same optimum")
 
 

@@ -41,7 +41,7 @@ def concave(rng, n):
 
 
 def rank(rng, n):
-    return pm.GraphicRank(nx.gnm_random_graph(n // 3, n, seed=int(rng.integers(1000))))
+    return pm.GraphicRank(nx.gnm_random_graph(max(n // 3, 8), n, seed=int(rng.integers(1000))))
 
 
 def oracle(rng, n):
