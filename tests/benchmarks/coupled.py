@@ -76,7 +76,12 @@ def rows_regions_and_switches():
             yield Row(work, f"over {show(seconds)}", seen, f"stopped at a gap of {gap:.1e}")
     for word, pick in (("Worst", max), ("Best", min)):
         work = pick(ratios, key=ratios.get)
-        yield Row(f"{word} of those solved: {work}", "", "the better peer", f"{ratios[work]:.2g}× its time")
+        yield Row(
+            f"{word} of those solved: {work}",
+            "",
+            "the better peer",
+            f"{ratios[work]:.2g}× its time",
+        )
 
 
 def _agrees(work, problem, method, expected):
