@@ -36,12 +36,14 @@ def test_any_series_of_changes_gives_the_right_answers():
 
 
 def test_a_new_limit_needs_no_new_solver_and_no_call_of_the_oracle(monkeypatch):
-    calls, memory = [], Memory()
+    calls, first, second, memory = [], [], [], Memory()
     f = pm.Oracle(range(4), lambda A: calls.append(A) or min(len(A), 2))
     problem = model([4, 3, 2, 1], [region(f)], [(-INF, [4, 3, 2, 1], 5)])
-    solve(problem, memory=memory)
+    solve(problem, memory=memory, log=first.append)
     calls.clear()
     monkeypatch.delattr(Highs, "solver")
-    assert solve(replace(problem, row_upper=np.array([6.0])), memory=memory).objective == 6
+    looser = replace(problem, row_upper=np.array([6.0]))
+    assert solve(looser, memory=memory, log=second.append).objective == 6
+    assert [sum("Model status" in line for line in log) for log in (first, second)] == [1, 1]
     assert not calls
     assert not pickle.loads(pickle.dumps(memory))._things

@@ -130,9 +130,15 @@ class Highs:
         memory, matrix = None if fresh else self.memory, problem.matrix
         key = "highs", matrix.shape
         data = () if memory is None else (matrix.indptr, matrix.indices, matrix.data)
-        built = self.options, self.preferences, self.log, [array.tobytes() for array in data]
+        built = (
+            self.options,
+            self.preferences,
+            self.log is None,
+            [array.tobytes() for array in data],
+        )
         last, solver = (memory and memory.take(key)) or (None, None)
         if solver is not None and last == built:
+            solver.log = self.log
             solver.change(problem)
         else:
             basis = basis if solver is None else solver.basis

@@ -62,11 +62,9 @@ class Solver:
         log: Callable[[str], None] | None = None,
     ) -> None:
         self._highs: Any = highspy.Highs()
-        self._options, self._log = options, log
+        self._options, self.log = options, log
         self._news: SimpleQueue[_News] = SimpleQueue()
         self._integer = self._brief = False
-        #: Whether a run was left to stop by itself, after which the object is not to be touched.
-        self.abandoned = False
         self._highs.setOptionValue("output_flag", False)
         for name, value in defaults.items():
             self._highs.setOptionValue(name, value)
@@ -131,15 +129,15 @@ class Solver:
         return basis if basis.valid else None
 
     def run(self) -> Result:
-        """Solve the model as it stands. ``"unbounded"`` may also mean infeasible."""
+        """Solve the model as it stands. ``"unbounded"`` may also mean infeasible.
+
+        After a time limit, HiGHS may still be stopping, so the object is not to be used again.
+        """
         if current_run().remaining == 0:
             return Result("time_limit")
-        alone = self._integer or self._log is not None or "threads" in self._options
-        if alone or not (self._brief and self._run_here()):
-            self.abandoned = True
-            if not self._run_in_thread():
-                return Result("time_limit")
-            self.abandoned = False
+        alone = self._integer or "threads" in self._options
+        if not ((self._brief and not alone and self._run_here()) or self._run_in_thread()):
+            return Result("time_limit")
         self._brief = True
         return self._read()
 
@@ -176,6 +174,8 @@ class Solver:
         """Run for a moment, and tell whether that was enough."""
         self._allow(min(_MOMENT, current_run().remaining))
         self._highs.run()
+        while self.log is not None and not self._news.empty():
+            self.log(str(self._news.get()))
         return self._highs.getModelStatus() not in (_Model.kTimeLimit, _Model.kNotset)
 
     def _run_in_thread(self) -> bool:
@@ -207,8 +207,8 @@ class Solver:
                     raise item
                 if item is True:
                     done = True
-                elif self._log is not None:
-                    self._log(item)
+                elif self.log is not None:
+                    self.log(item)
         finally:
             if done:
                 highs.HandleUserInterrupt = False

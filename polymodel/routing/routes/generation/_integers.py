@@ -89,7 +89,7 @@ class Search:
         lp = Growing(model, self.highs.quiet())
         for _ in range(_LP_ROUNDS):
             if (result := lp.solve(checked=False)).x is None:
-                break
+                return x
             x = result.x[: len(self.problem.cost)]
             if not (cuts := relaxation.add_tangents(x, 100 * AGREEMENT)):
                 break
