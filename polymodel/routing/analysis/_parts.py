@@ -24,8 +24,9 @@ def split(problem: Problem) -> list[Part]:
     """Return the connected pieces that hold a region, the rest, and the lone columns with terms."""
     height, width = problem.matrix.shape
     count = len(problem.regions)
-    if height + width and not (count or problem.terms):
-        return [Part(replace(problem, constant=0.0), np.arange(width), np.arange(height), [])]
+    if height + width and not problem.terms and (not count or _spanned(problem)):
+        everything = np.arange(width), np.arange(height), list(range(count))
+        return [Part(replace(problem, constant=0.0), *everything)]
     piece, nodes = pieces(problem), width + height + count
     with_region = np.unique(piece[width + height :])
     number = np.full(nodes, len(with_region))
@@ -103,6 +104,12 @@ def combine(problem: Problem, answers: list[tuple[Part, Result]]) -> Result:
         prices.update(zip(part.regions, result.prices, strict=True))
     in_order = tuple(prices[k] for k in sorted(prices))
     return Result("optimal", x, bound, row_duals, reduced_costs, in_order)
+
+
+def _spanned(problem: Problem) -> bool:
+    """Tell whether a lone region has every column, and so is in one piece with every row."""
+    used = np.bincount(problem.regions[0].matrix.indices, minlength=len(problem.cost))
+    return len(problem.regions) == 1 and bool(used.all() and np.diff(problem.matrix.indptr).all())
 
 
 def _members(labels: Ints, count: int) -> list[Ints]:

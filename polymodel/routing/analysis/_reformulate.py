@@ -5,24 +5,24 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import block_diag, csr_array, hstack, vstack
+from scipy.sparse import block_diag, csc_array, csr_array, hstack, vstack
 
 from polymodel._run import current_run
 from polymodel._types import Floats
 from polymodel.functions._base import SetFunction
 from polymodel.routing._memory import Memory
-from polymodel.routing._problem import Problem, Reduction, Region, Result
+from polymodel.routing._problem import Problem, Reduction, Region, Result, canonical
 from polymodel.routing.analysis._bounds import side_rows
 from polymodel.routing.analysis._expand import Expansion, Form, expand
 
 
 class _Written(NamedTuple):
-    """Some regions as further columns and rows, with the entries of each region's elements."""
+    """Some regions as further columns and rows, with each region's entries by element."""
 
     bounds: tuple[Floats, Floats]
     rows: csr_array
     sides: tuple[Floats, Floats]
-    elements: list[csr_array]
+    elements: list[csc_array]
 
 
 def reformulate(
@@ -34,15 +34,23 @@ def reformulate(
     if not formed:
         return Reduction(problem)
     written = _written(problem, formed, memory or Memory())
-    wider = problem.with_columns(*written.bounds).with_rows([written.rows], *written.sides)
+    wider, old, new = problem.with_columns(*written.bounds), problem.matrix, written.rows
+    entries = np.append(old.data, new.data), np.append(old.indices, new.indices)
+    starts = np.append(old.indptr, old.nnz + new.indptr[1:].astype(np.int64))
+    wider = replace(
+        wider,
+        matrix=csr_array((*entries, starts), (len(starts) - 1, len(wider.cost))),
+        row_lower=np.append(problem.row_lower, written.sides[0]),
+        row_upper=np.append(problem.row_upper, written.sides[1]),
+    )
     regions = tuple(r for r, form in zip(wider.regions, forms, strict=True) if form is None)
     elements = {r: entries for (r, _), entries in zip(formed, written.elements, strict=True)}
 
     def invert(result: Result) -> Result:
         if result.row_duals is not None:
-            ends = np.cumsum([len(problem.row_lower), *(e.shape[0] for e in elements.values())])
+            ends = np.cumsum([len(problem.row_lower), *(e.shape[1] for e in elements.values())])
             duals, own = iter(np.split(result.row_duals, ends)[1:]), iter(result.prices)
-            prices = (next(duals) @ elements[r] if form else next(own) for r, form in pairs)
+            prices = (elements[r] @ next(duals) if form else next(own) for r, form in pairs)
             result = replace(result, prices=tuple(prices))
         return result.cut_to(problem)
 
@@ -99,7 +107,7 @@ def _stacked(regions: Sequence[Region], pieces: list[Expansion]) -> _Written:
 
     bounds = joined("extra_lower"), joined("extra_upper")
     sides = joined("row_lower") - shift, joined("row_upper") - shift
-    return _Written(bounds, hstack(rows, format="csr"), sides, elements)
+    return _Written(bounds, canonical(hstack(rows, format="csr")), sides, [e.T for e in elements])
 
 
 def _diagonal(blocks: list[csr_array]) -> csr_array:
