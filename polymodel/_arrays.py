@@ -12,7 +12,10 @@ def totals(index: Ints, values: Floats, length: int) -> Floats:
 
 def between_cuts(values: Floats, cuts: Ints) -> Floats:
     """Sum `values` from each cut to the next. The last cut is their end."""
-    block = np.repeat(np.arange(len(cuts) - 1), np.diff(cuts))
+    lengths = cuts[1:] - cuts[:-1]
+    if (lengths == 1).all():
+        return np.array(values[cuts[0] :], dtype=float)
+    block = np.repeat(np.arange(len(cuts) - 1), lengths)
     return totals(block, values[cuts[0] :], len(cuts) - 1)
 
 

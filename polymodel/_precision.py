@@ -52,9 +52,10 @@ def computed(values: Floats, share: float = ARITHMETIC, exact: bool = True) -> F
 
     Beside fractions, a whole result proves nothing: 1e15 + 0.001 is whole too.
     """
-    if exact and whole(values).all():
-        return rounding(values, share)
-    return share * np.abs(np.where(np.isinf(values), 0.0, values))
+    size = np.abs(values)
+    if exact and whole(size).all():
+        return rounding(size, share) if size.max(initial=0) > _EXACT_UP_TO else np.zeros(size.shape)
+    return share * np.where(np.isinf(size), 0.0, size)
 
 
 class Digits(NamedTuple):
@@ -86,11 +87,12 @@ class Digits(NamedTuple):
         digits prove nothing, since any arithmetic fills them in, and leave only the promise.
         """
         sizes, noise = np.abs(values), computed(values, exact=self.decimals == 0)
+        if self.significant < 9:
+            return noise, noise
         if self.significant >= _ALL_DIGITS:
             return noise, noise + self.full * PROMISED * sizes.max(initial=0.0)
         with np.errstate(divide="ignore"):
-            unit = 10.0 ** (np.floor(np.log10(sizes)) + 1 - self.significant)
-        last = (self.significant >= 9) * unit / 2
+            last = 10.0 ** (np.floor(np.log10(sizes)) + 1 - self.significant) / 2
         return noise + (self.decimals > _MONEY) * last, noise + last
 
 

@@ -61,6 +61,8 @@ class Visitor:
 
 def _plain(expression: Any) -> Affine | None:
     """Read the common case, in short: a sum in which all is numbers and free variables."""
+    if type(expression) is VarData and not expression.fixed:
+        return Affine(alone := (expression,), (1.0,), 0.0, alone)
     variables, coefficients, constant = [], [], 0.0
     for term in expression.args if type(expression) is LinearExpression else (expression,):
         kind, factor = type(term), 1.0

@@ -40,6 +40,8 @@ class Block:
         #: The order, as indices into `members`, whose vertex is wanted next.
         self.order: Ints = np.arange(len(members))
         self.corral = Corral(gains, self.order, vertex.errors[:, members].sum(axis=1))
+        #: The block's part of the point.
+        self.point = gains
         self._stuck = False
         #: The corral holds the vertices times these factors.
         self.scale, self._norm = np.ones(len(members)), np.inf
@@ -47,11 +49,6 @@ class Block:
         self._spread, self._parts, self._source = 0.0, [members], vertex
         self._consider(vertex, tie)
         self.order = np.argsort(gains, kind="stable")
-
-    @property
-    def point(self) -> Floats:
-        """The block's part of the point."""
-        return self.corral.point / self.scale
 
     def settled(self, tie: float) -> bool:
         """Tell whether more work could change the sign of any entry."""
@@ -64,12 +61,13 @@ class Block:
         self._consider(vertex, tie)
         if len(self._parts) > 1 and self._age - self._improved > max(patience, self._improved / 4):
             return [Block(part, self._source, tie) for part in self._parts]
-        errors = vertex.errors[:, self.members].sum(axis=1)
+        errors = vertex.errors.take(self.members, axis=1).sum(axis=1)
         self._stuck = not self.corral.add(
             self.scale * vertex.gains[self.members], self.order, errors
         )
         if self._age % max(len(self.members) // 4, _PATIENCE) == 0 and self.corral.point.any():
             self._rescale()
+        self.point = self.corral.point / self.scale
         self.order = np.argsort(self.scale * self.corral.point, kind="stable")
         return [self]
 
@@ -152,8 +150,8 @@ class Descent:
         """Cut the blocks into runs whose mean levels rise."""
         if len(self.blocks) == 1:
             return np.arange(2)
-        means = np.array([block.point.mean() for block in self.blocks])
         sizes = np.array([len(block.members) for block in self.blocks])
+        means = np.array([block.point.sum() for block in self.blocks]) / sizes
         return _rising_levels(means + tie * np.arange(len(means)), sizes)[1]
 
     def _overlap(self, tie: float) -> Ints:

@@ -53,15 +53,15 @@ class Stage:
         gains, exact = steps.values - self.price[order], steps.rounding + self._price_errors[order]
         # However fine its values look, no function is refused for keeping only its promise.
         doubt = steps.doubt + PROMISED * (abs(found.height) + np.abs(steps.values).sum())
-        errors = np.empty((4, len(order)))
-        errors[:, order] = (
+        places = np.empty_like(order)
+        places[order] = np.arange(len(order))
+        errors = (
             np.abs(gains),
             exact,
             steps.noise[:-1] + steps.noise[1:],
             doubt[:-1] + doubt[1:],
         )
-        self._vertex = Vertex(np.empty(len(order)), errors)
-        self._vertex.gains[order] = gains
+        self._vertex = Vertex(gains[places], np.take(errors, places, axis=1))
         self._values = np.cumsum(gains)
         summed = np.cumsum(exact + computed(self._values, EPSILON, not exact.any()))
         self._errors = summed + steps.noise[0] + steps.noise[1:]
