@@ -1,7 +1,7 @@
 """Set polymodel up in .venv, if that is still to do, and run the example, tests or benchmarks.
 
 python run.py example [name]      a file of examples/; the default is contracts
-python run.py test [arguments]    the tests; arguments go to pytest
+python run.py test [arguments]    the tests, in two processes; arguments go to pytest
 python run.py benchmark [names]   the table of docs/performance.md
 """
 
@@ -41,7 +41,7 @@ def main(job: str = "", *arguments: str) -> int:
             sys.exit(f"There is no example {name!r}. Choose from: {', '.join(examples)}.")
         extras, command = "plot,simulate", [str(examples[Path(name).stem]), *rest]
     elif job == "test":
-        extras, command = "test", ["-m", "pytest", *arguments]
+        extras, command = "test", ["-m", "pytest", "-n", "2", *arguments]
     elif job == "benchmark":
         extras, command = "benchmark", ["-m", "tests.benchmarks", *arguments]
     else:
