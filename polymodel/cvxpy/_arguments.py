@@ -19,9 +19,9 @@ def read_elements(x: Any, ground: Ground) -> cp.Expression:
         absent = ground.pick(np.setdiff1d(np.arange(len(ground)), ground.positions(by_label, "x")))
         if absent:
             raise ValueError(f"x has no entry for {show(absent)}. Give one for every label.")
-        x = [by_label[label] for label in ground.labels]
+        x = [_scalar(by_label[label], f"x[{label!r}]") for label in ground.labels]
     if isinstance(x, list | tuple) and x:
-        x = cp.hstack([_flat(entry, "An entry of x") for entry in x])
+        x = cp.hstack([_flat(entry, f"x[{i}]") for i, entry in enumerate(x)])
     x = _flat(x, "x")
     if x.size != len(ground):
         raise ValueError(
@@ -31,7 +31,8 @@ def read_elements(x: Any, ground: Ground) -> cp.Expression:
     if not x.is_affine():
         raise ValueError(
             f"x is not affine: its curvature is {x.curvature.lower()}. Put a new variable in the "
-            "polymatroid, and tie it to the expression with a constraint."
+            "polymatroid, and add a constraint that keeps it at least as large as a convex "
+            "expression, or at most as large as a concave one."
         )
     return x
 
@@ -88,9 +89,8 @@ def _scattered(entries: dict[Any, Any], places: Ints, name: str, size: int) -> c
     if not entries:
         return cp.Constant(0.0)
     count = len(entries)
-    stacked = cp.hstack([_parametric(entry, f"{name}[{key!r}]") for key, entry in entries.items()])
-    if stacked.size != count:
-        raise ValueError(f"An entry of {name} is a vector. Give one scalar for each element.")
+    named = ((entry, f"{name}[{key!r}]") for key, entry in entries.items())
+    stacked = cp.hstack([_scalar(_parametric(entry, title), title) for entry, title in named])
     scatter = csr_array((np.ones(count), (places, np.arange(count))), (size, count))
     return cp.Constant(scatter) @ stacked
 
@@ -113,11 +113,18 @@ def _require_shape(given: tuple[int, ...], name: str, shape: tuple[int, ...]) ->
         raise ValueError(f"{name} has the shape {given}, and x has {shape}. Make them the same.")
 
 
+def _scalar(value: Any, name: str) -> cp.Expression:
+    if (flat := _flat(value, name)).size != 1:
+        raise ValueError(f"{name} is a vector. Give one scalar for each element.")
+    return flat
+
+
 def _flat(value: Any, name: str) -> cp.Expression:
     if not isinstance(value, cp.Expression):
         array = np.asarray(value)
         if array.dtype.kind not in "biuf":
-            raise TypeError(f"{name} is a {type(value).__name__}. Give a CVXPY expression.")
+            what = "a CVXPY expression, or a list of them" if name == "x" else "a CVXPY expression"
+            raise TypeError(f"{name} has the type {type(value).__name__}. Give {what}.")
         value = cp.Constant(array.astype(float))
     if value.is_complex():
         raise ValueError(f"{name} is complex. Give a real expression, such as its cp.real.")

@@ -15,7 +15,7 @@ from polymodel.cvxpy._names import written
 from polymodel.errors import TooLargeError
 from polymodel.functions._base import SetFunction
 from polymodel.functions._require import require_region
-from polymodel.routing import Form, excess, expand
+from polymodel.routing import Form, excess, expand, naming
 
 
 def polymatroid(
@@ -145,7 +145,8 @@ class Polymatroid(cp.Constraint):
         """Return the side bounds at the parameters' present values."""
         region = self._region
         lower, upper = region.lower + self.args[1].value, region.upper + self.args[2].value
-        return region.function._ground.bounds(lower, upper)
+        with naming(self._title):
+            return region.function._ground.bounds(lower, upper)
 
     def _in_form(self, form: Form) -> "Polymatroid":
         """Return a copy that other solvers get in the given form."""

@@ -3,7 +3,6 @@
 import time
 import warnings
 from collections.abc import Mapping
-from contextlib import suppress
 from typing import Any
 
 import cvxpy as cp
@@ -20,6 +19,8 @@ _WITH_POINT = ("optimal", "time_limit", cp.USER_LIMIT)
 _TIME_LIMITS = dict.fromkeys(["HIGHS", "CLARABEL", "OSQP"], "time_limit") | {
     "SCS": "time_limit_secs"
 }
+#: The general solvers for a convex objective.
+_FOR_CONTINUOUS, _FOR_INTEGERS = ("CLARABEL", "SCS"), ("SCIP", "GUROBI", "MOSEK")
 #: SCS stops at four digits unless it is asked for more.
 _TIGHT = {"SCS": dict.fromkeys(["eps_abs", "eps_rel"], PROMISED)}
 #: How far the variables move, as a share of their size, to show the size of an expression's terms.
@@ -74,7 +75,7 @@ def cross_check(
     True
     """
     if not isinstance(problem, cp.Problem):
-        raise TypeError(f"problem is a {type(problem).__name__}. Give a cvxpy.Problem.")
+        raise TypeError(f"problem has the type {type(problem).__name__}. Give a cvxpy.Problem.")
     name = str(solver).upper()
     names = [name] if name != "HIGHS" or options else _able(problem)
     settings = {n: _limit(n, time_limit) | reference_options(n, options) for n in names}
@@ -83,17 +84,21 @@ def cross_check(
     status, seconds = _solve(ours, NAME, {"time_limit": time_limit, "check": check})
     route = (ours.solver_stats.extra_stats or {}).get("route", "generic")
     found = _answer(ours, "grouping", route, status, seconds)
+    failure = None
     for name in names:
-        with suppress(cp.SolverError):
-            outcome = _solve(
-                theirs, name, settings[name] | ({} if options else _TIGHT.get(name, {}))
-            )
+        try:
+            tight = {} if options else _TIGHT.get(name, {})
+            outcome = _solve(theirs, name, settings[name] | tight)
+        except cp.SolverError as error:
+            failure = error
+        else:
             return CrossCheck(found, _answer(theirs, name, min(forms, default="generic"), *outcome))
+    able = _FOR_INTEGERS if problem.is_mixed_integer() else _FOR_CONTINUOUS
+    others = " or ".join(name for name in able if name not in names) or "MOSEK"
     raise cp.SolverError(
         f"The general side of the cross-check, {' or '.join(names)}, cannot solve this problem. "
-        "Name a solver that can: CLARABEL or SCS for a convex objective, and SCIP (pip install "
-        "pyscipopt) if it has integer variables too."
-    )
+        f"Name another solver that is installed, or install one, such as {others}."
+    ) from failure
 
 
 def _able(problem: cp.Problem) -> list[str]:
@@ -101,20 +106,22 @@ def _able(problem: cp.Problem) -> list[str]:
     if problem.objective.expr.is_pwl():
         return ["HIGHS"]
     if not problem.is_mixed_integer():
-        return ["CLARABEL", "SCS"]
-    return [name for name in ("SCIP", "GUROBI", "MOSEK") if name in cp.installed_solvers()][:1] or [
-        "HIGHS"
-    ]
+        return list(_FOR_CONTINUOUS)
+    return [name for name in _FOR_INTEGERS if name in cp.installed_solvers()][:1] or ["HIGHS"]
 
 
 def _limit(name: str, time_limit: float | None) -> dict[str, Any]:
     others = [solver for solver in cp.installed_solvers() if solver != NAME]
     if name not in others:
         raise ValueError(
-            f"A cross-check needs a second solver, not {name!r}. Give one of {others}."
+            f"A cross-check needs a second solver that is installed, not {name!r}. "
+            f"Give one of {others}."
         )
     if time_limit is not None and name not in _TIME_LIMITS:
-        raise ValueError(f"time_limit is not known for {name}. Give its own limit in options.")
+        raise ValueError(
+            f"time_limit cannot be passed on to {name}. Leave it out, and give that solver's own "
+            "limit in options."
+        )
     return {} if time_limit is None else {_TIME_LIMITS[name]: time_limit}
 
 

@@ -4,13 +4,19 @@ CVXPY prints what it made of them, such as ``quad_over_lin(var301 + -Promote(2.0
 """
 
 import re
+from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
+from polymodel.cvxpy._internals import is_linear_map
+
 _LONGEST, _DEEPEST = 72, 8
 _UNSEEN = ("Promote", "broadcast_to", "psd_wrap")
+#: The attributes of a variable that CVXPY replaces by one with fewer entries.
+_PACKED = ("symmetric", "diag", "sparsity")
 _POWERS = {2.0: "square", 0.5: "sqrt", -1.0: "inv_pos"}
 _OPERATORS = {
     "MulExpression": "@",
@@ -35,6 +41,31 @@ def written(node: Any) -> str:
 def subscript(place: int, shape: tuple[int, ...]) -> str:
     """Return the index, in brackets, of the entry at this place in column order."""
     return str([int(i) for i in np.unravel_index(place, shape, order="F")]) if shape else ""
+
+
+def within(*roots: Any) -> Iterator[Any]:
+    """Yield expressions or constraints, each followed by those within it. None comes twice."""
+    seen, pending = set(), list(reversed(roots))
+    while pending:
+        if id(node := pending.pop()) not in seen:
+            seen.add(id(node))
+            yield node
+            pending += reversed(node.args)
+
+
+def rewritten(problem: cp.Problem) -> str:
+    """Name the things in a problem for which CVXPY may add variables and rows of its own."""
+    nodes = within(*problem.constraints, problem.objective)
+    names = [written(node) for node in islice(filter(_is_rewritten, nodes), 3)]
+    return " or ".join([*names[:2], *["the like"] * (len(names) > 2)]) or "an atom"
+
+
+def _is_rewritten(node: Any) -> bool:
+    if isinstance(node, cp.Variable):
+        return node.is_complex() or any(node.attributes[name] for name in _PACKED)
+    if node.args and isinstance(node, cp.Expression) and not node.is_constant():
+        return isinstance(node, cp.cumsum) or (node.is_pwl() and not is_linear_map(node))
+    return isinstance(node, cp.FiniteSet)
 
 
 def _text(node: Any, depth: int) -> str:

@@ -6,7 +6,8 @@ import cvxpy as cp
 from cvxpy.error import DCPError
 
 from polymodel.cvxpy._constraint import Polymatroid
-from polymodel.cvxpy._names import written
+from polymodel.cvxpy._internals import is_linear_map
+from polymodel.cvxpy._names import within, written
 from polymodel.routing import has_form
 
 _LINEAR = (
@@ -33,7 +34,8 @@ def refuse(problem: cp.Problem, others: list[Any], error: Exception) -> None:
         if not node.is_dcp():
             raise DCPError(
                 f"In the objective, {written(node)} does not follow the rules of DCP. Build it "
-                "from convex or concave atoms: square(x) for x * x, or -entr(x) for x * log(x)."
+                "from convex or concave atoms: square(x) for x * x, inv_pos(x) for 1 / x, or "
+                "-entr(x) for x * log(x)."
             ) from None
     if isinstance(error, DCPError):
         for constraint in problem.constraints:
@@ -42,25 +44,33 @@ def refuse(problem: cp.Problem, others: list[Any], error: Exception) -> None:
                     f"The constraint {written(constraint)} does not follow the rules of DCP. Write "
                     "it as convex <= concave, or as affine == affine."
                 ) from None
-        raise wrong_way(problem, " or ".join(map(written, others[:3])) or "a term") from None
+        unsigned = [p for p in problem.objective.parameters() if p.sign == "UNKNOWN"]
+        hint = f" If that is {written(unsigned[0])}, declare it nonneg=True." if unsigned else ""
+        name = " or ".join(map(written, others[:3])) or "a term"
+        raise wrong_way(problem, name, hint) from None
     for node in others:
         if not node.is_pwl():
             raise not_separable(problem, node) from None
-    culprits = [
-        f"the constraint {written(constraint)}"
-        for constraint in problem.constraints
-        if not (isinstance(constraint, _LINEAR) and all(arg.is_pwl() for arg in constraint.args))
-    ]
-    culprits += [
-        f"the semidefinite variable {written(variable)}"
-        for variable in problem.variables()
-        if variable.is_psd() or variable.is_nsd()
-    ]
-    if culprits:
-        raise cp.SolverError(
-            f'solver="grouping" takes convex terms only in the objective, and {culprits[0]} is not '
-            f"linear. Make it linear, or a penalty in the objective. {_other_solvers(problem)}"
-        ) from None
+    for constraint in problem.constraints:
+        if not (isinstance(constraint, _LINEAR) and all(map(_is_linear, constraint.args))):
+            raise cp.SolverError(
+                'solver="grouping" takes convex terms only in the objective, and the constraint '
+                f"{written(constraint)} is not linear. Make it linear, or a penalty in the "
+                f"objective. {_other_solvers(problem)}"
+            ) from None
+    for variable in problem.variables():
+        if variable.is_psd() or variable.is_nsd():
+            raise cp.SolverError(
+                f"The cone of the semidefinite variable {written(variable)} is not linear, so "
+                f'solver="grouping" cannot take it. Drop that attribute. {_other_solvers(problem)}'
+            ) from None
+    for constraint in problem.constraints:
+        for node in filter(_is_atom_of_constants, within(constraint)):
+            fix = "Pass ignore_dpp=True" if node.parameters() else "Write its .value in its place"
+            raise cp.SolverError(
+                f"In the constraint {written(constraint)}, CVXPY takes {written(node)} for a "
+                f"nonlinear term, although it has no variable. {fix}."
+            ) from None
 
 
 def not_separable(problem: cp.Problem, node: Any) -> cp.SolverError:
@@ -73,14 +83,26 @@ def not_separable(problem: cp.Problem, node: Any) -> cp.SolverError:
     )
 
 
-def wrong_way(problem: cp.Problem, name: str) -> DCPError:
+def wrong_way(problem: cp.Problem, name: str, hint: str = "") -> DCPError:
     """Return the error for a term whose weight has the wrong sign."""
     maximize = isinstance(problem.objective, cp.Maximize)
     needs = "Maximize needs concave" if maximize else "Minimize needs convex"
     return DCPError(
-        f"In the objective, {name} curves the wrong way: {needs} terms. Check the sign of its "
-        "weight, and the sense of the objective."
+        f"In the objective, {name} curves the wrong way: {needs} terms. Check the sense of the "
+        f"objective, and the sign of the term's weight.{hint}"
     )
+
+
+def _is_linear(node: Any) -> bool:
+    """Tell whether an expression is piecewise linear, once its constants are worked out."""
+    if node.is_constant() or node.is_pwl():
+        return True
+    return is_linear_map(node) and all(map(_is_linear, node.args))
+
+
+def _is_atom_of_constants(node: Any) -> bool:
+    is_atom = node.args and isinstance(node, cp.Expression) and not is_linear_map(node)
+    return bool(is_atom and node.is_constant())
 
 
 def _other_solvers(problem: cp.Problem) -> str:

@@ -5,6 +5,7 @@ import time
 from bisect import bisect_right
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import cvxpy as cp
@@ -15,7 +16,7 @@ from polymodel import routing
 from polymodel._types import Floats, Ints
 from polymodel.cvxpy._constraint import Marker
 from polymodel.cvxpy._internals import Compiled, Placeholder
-from polymodel.cvxpy._names import subscript, written
+from polymodel.cvxpy._names import rewritten, subscript, written
 from polymodel.cvxpy._refusals import wrong_way
 from polymodel.cvxpy._terms import Term
 from polymodel.routing import Problem, Region, Result
@@ -28,6 +29,8 @@ _STATUSES = {
     "iteration_limit": cp.USER_LIMIT,
 }
 _STATS = ("route", "reason", "message", "bound", "columns", "cuts")
+#: CVXPY's own way to pass options to HiGHS.
+_NESTED = "highs_options"
 
 
 def solve_compiled(
@@ -40,7 +43,7 @@ def solve_compiled(
     start = time.perf_counter()
     own = {"time_limit": options.pop("time_limit", None), "ray": True}
     chosen = routing.settings(options, [sys.stdout] * bool(verbose), **own)
-    chosen["options"] |= chosen["options"].pop("highs_options", {})
+    chosen["options"] |= routing.as_options(chosen["options"].pop(_NESTED, None), _NESTED)
     reading = _Reading(compiled)
     problem = reading.problem
     if np.shape(kept.get("x", ())) == problem.cost.shape:
@@ -171,12 +174,16 @@ class _Reading:
 
         return name
 
+    @cached_property
+    def _rewritten(self) -> str:
+        return rewritten(self.compiled.source)
+
     def _column_name(self, j: int) -> str:
         compiled, place = _locate(self.compiled.variables, int(self.columns[j]))
         for variable in self.compiled.source.variables():
             if variable.id == compiled.id and variable.shape == compiled.shape:
                 return written(variable) + subscript(place, variable.shape)
-        return "a variable behind a cumsum or a piecewise-linear term"
+        return f"a variable behind {self._rewritten}"
 
     def _row_name(self, i: int) -> str:
         compiled, place = _locate(self.compiled.constraints, int(self.rows[i]))
@@ -185,7 +192,7 @@ class _Reading:
                 title = written(constraint)
                 index = subscript(place, constraint.shape) if constraint.size > 1 else ""
                 return title + index if constraint.label or not index else f"({title}){index}"
-        return "behind a cumsum or a piecewise-linear term"
+        return f"behind {self._rewritten}"
 
 
 def _locate(pieces: list[tuple[Any, int]], position: int) -> tuple[Any, int]:

@@ -145,10 +145,10 @@ def _constants(atom: Any) -> list[Floats]:
 
 def _positive(atom: Any, *, or_zero: bool = False) -> Floats:
     (values,) = _constants(atom)
-    if not np.all((values >= 0 if or_zero else values > 0) & np.isfinite(values)):
+    for value in values[~((values >= 0 if or_zero else values > 0) & np.isfinite(values))]:
         raise ValueError(
-            f"In the objective, the constant of {written(atom)} has the value {values.min():g}. "
-            "Give it a positive one."
+            f"In the objective, the constant of {written(atom)} has the value {value:g}. "
+            "Give it a finite, positive one."
         )
     return values
 

@@ -120,7 +120,12 @@ def undefined(among: Sequence[Any], name: str) -> ValueError:
     for leaf in among:
         if leaf.is_variable_type() and leaf.fixed and leaf.value is None:
             return ValueError(f"{leaf.name} is fixed but has no value. Call fix(value).")
-    return ValueError(f"Give finite numbers: {name} has a term that is NaN, infinite or undefined.")
+        if leaf.is_named_expression_type() and leaf.expr is None:
+            return ValueError(f"The Expression {leaf.name} is empty. Call set_value(expression).")
+    return ValueError(
+        f"{name[0].upper()}{name[1:]} has a term that is NaN, infinite or undefined. Check its "
+        "numbers, and the values of its Params and fixed variables."
+    )
 
 
 def _finite(numbers: Iterable[Any]) -> Floats | None:

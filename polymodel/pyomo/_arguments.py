@@ -64,8 +64,8 @@ def elements(x: Any, ground: Ground) -> list[Any]:
         terms, places = entries, ground.vector(np.arange(len(entries)), "x")
     else:
         raise TypeError(
-            f"x is a {type(x).__name__}. Give an indexed Var, or a mapping from each label to an "
-            "affine expression."
+            f"x has the type {type(x).__name__}. Give an indexed Var, or a mapping from each label "
+            "to an affine expression."
         )
     return [
         _element(terms[place], label)
@@ -109,7 +109,11 @@ def evaluate(term: Any, name: str) -> Any:
             f"{name} is {term}, which depends on a variable. A bound must be a number or a Param: "
             "write this one as a Constraint."
         )
-    result = value(term, exception=False)
+    try:
+        result = value(term, exception=False)
+    except ArithmeticError as error:
+        error.args = (f"{name} is {term}, which is undefined ({error}). Check its Params.",)
+        raise
     if result is None:
         raise ValueError(f"{name} is {term}, which has no value. Set it before solving.")
     return result
@@ -161,6 +165,8 @@ def _key(label: Label) -> Label:
 
 def _element(term: Any, label: Label) -> Any:
     name = f"x[{label!r}]"
+    if isinstance(term, str):  # To loop over a Var gives its indices.
+        raise ValueError(f"{name} is the text {term!r}. Give the Var itself, not its indices.")
     return _numeric(term, name) if is_pyomo(term) else number(term, name)
 
 

@@ -81,13 +81,14 @@ def cross_check(
 
 
 def _require_quadratic(problem: Problem, solver: str) -> None:
-    for term in problem.terms:
-        if term.curve != SQUARE or problem.integer.any() or solver != "highs":
-            able = "scip" if problem.integer.any() else "ipopt"
-            raise ValueError(
-                f"The general side of the cross-check, {solver!r}, cannot take {term.name(0)} in "
-                f"this model's objective. Install a solver that can, and name it: solver={able!r}."
-            )
+    integer = problem.integer.any()
+    harder = [term for term in problem.terms if integer or term.curve != SQUARE]
+    for term in harder or (problem.terms if solver != "highs" else ()):
+        able = "highs" if not harder else "scip" if integer else "ipopt"
+        raise ValueError(
+            f"The general side of the cross-check, {solver!r}, cannot take {term.name(0)} in this "
+            f"model's objective. Name a solver that can, and is installed: solver={able!r}."
+        )
 
 
 def _general_answer(

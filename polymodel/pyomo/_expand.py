@@ -87,7 +87,10 @@ def _targets(model: BlockData, targets: Any) -> Iterator[BlockData]:
         targets = [targets]
     for target in targets:
         if not isinstance(target, pyo.Block | BlockData) or target.model() is not model.model():
-            raise ValueError(f"The target {target} is not a block of this model.")
+            raise ValueError(
+                f"The target {target} is not a block of this model. Give a Polymatroid or a block "
+                "that holds one: the component itself, not its name."
+            )
         yield from target.values() if target.is_indexed() else [target]
 
 

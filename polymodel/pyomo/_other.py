@@ -30,7 +30,7 @@ from polymodel.pyomo._block import Guard
 from polymodel.pyomo._expand import expanded, plan
 from polymodel.pyomo._load import load_suffixes
 from polymodel.pyomo._read import active_objective, refuse_unknown_components
-from polymodel.routing import STOPPED, Form, Status, check_highs_options
+from polymodel.routing import STOPPED, Form, Status, as_options, check_highs_options
 
 _STATUS: dict[TerminationCondition, Status] = {
     TerminationCondition.optimal: "optimal",
@@ -71,8 +71,10 @@ class OtherSolver:
 
     def __init__(self, name: str, options: Mapping[str, Any] | None, tee: bool = False) -> None:
         if not isinstance(name, str):
-            raise TypeError(f"solver is a {type(name).__name__}. Give a name, such as 'highs'.")
-        self.name, self._options, self._tee = name, dict(options or {}), tee
+            raise TypeError(
+                f"solver has the type {type(name).__name__}. Give a name, such as 'highs'."
+            )
+        self.name, self._options, self._tee = name, as_options(options), tee
         known = name.partition(":")[0] in pyo.SolverFactory or shutil.which(name)
         if not (known and pyo.SolverFactory(name).available(exception_flag=False)):
             raise ValueError(

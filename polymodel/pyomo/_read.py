@@ -25,6 +25,13 @@ from polymodel.pyomo._terms import NotSeparableError, Piece, separate
 from polymodel.routing import Problem, Region
 
 _READABLE = {pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix, pyo.ExternalFunction, Port}
+#: What turns each of the other kinds of component into ordinary constraints.
+_TRANSFORMATIONS = {
+    "Disjunct": "gdp.bigm",
+    "Disjunction": "gdp.bigm",
+    "LogicalConstraint": "core.logical_to_linear",
+    "Arc": "network.expand_arcs",
+}
 
 
 @dataclass(frozen=True)
@@ -55,6 +62,9 @@ def read(model: BlockData, cache: Cache | None = None) -> Reading:
     def row_name(i: int) -> str:
         return str(constraints[i].name)
 
+    def row_title(i: int) -> str:
+        return f"the constraint {row_name(i)}"
+
     cache, reader = cache or Cache(), _Reader(model)
     cache.begin()
     elements = [cache.get(guard.elements, reader.elements, guard) for guard in regions]
@@ -63,7 +73,7 @@ def read(model: BlockData, cache: Cache | None = None) -> Reading:
     goal, pieces = cache.get(expression, reader.goal, expression, title)
     cache.end()
     variables = cache.variables
-    matrix, _ = cache.stack("rows", [body for body, _, _ in rows], row_name)
+    matrix, _ = cache.stack("rows", [body for body, _, _ in rows], row_title)
     cost, constant = cache.stack("cost", [goal], lambda _: title)
     lower, upper, integer = _domains(variables)
     problem = Problem(
@@ -88,8 +98,8 @@ def require_concrete(model: Any) -> None:
     """Refuse anything but one constructed, active block."""
     if not isinstance(model, BlockData):
         raise TypeError(
-            f"model is a {type(model).__name__}. Give a ConcreteModel from pyomo.environ, or one "
-            "of its blocks."
+            f"model has the type {type(model).__name__}. Give a ConcreteModel from pyomo.environ, "
+            "or one of its blocks."
         )
     if not model.is_constructed():
         raise ValueError("The model is abstract. Solve the result of model.create_instance().")
@@ -119,14 +129,21 @@ class _Reader(Visitor):
         """Read the elements of a region."""
         rows: list[Any] = list(map(self.affine, guard.elements))
         if None in rows:
-            raise self._not_linear(_element_name(guard, rows.index(None)))
+            raise UnreadableModelError(
+                f"{_element_name(guard, rows.index(None))} is not linear. Give the Polymatroid "
+                f"variables or affine expressions. {self._advice()}"
+            )
         return rows, list(chain.from_iterable(row.leaves for row in rows))
 
     def row(self, constraint: Any) -> tuple[tuple[Affine, float, float], Any]:
         """Read the body of a constraint, and its limits less the body's constant."""
         low, expression, high = constraint.to_bounded_expression(evaluate_bounds=True)
         if (body := self.affine(expression)) is None:
-            raise self._not_linear(f"The constraint {constraint.name}")
+            raise UnreadableModelError(
+                f"The constraint {constraint.name} is not linear, and the grouping solver takes "
+                "convex terms only in the objective. Make it linear, or a penalty in the "
+                f"objective. {self._advice()}"
+            )
         limits = -math.inf if low is None else low, math.inf if high is None else high
         if type(body.constant) in native_types and body.constant:
             limits = _less_constant(limits, body.constant, expression)
@@ -149,12 +166,6 @@ class _Reader(Visitor):
                 "takes. Write it as a sum of e**p, e*e, 1/e, sqrt(e), log(e), exp(e), abs(e) and "
                 f"e*log(e), each with one affine expression e. {self._advice()}"
             ) from None
-
-    def _not_linear(self, name: str) -> UnreadableModelError:
-        return UnreadableModelError(
-            f"{name} is not linear, and the grouping solver takes convex terms only in the "
-            f"objective. Make it linear, or a penalty in the objective. {self._advice()}"
-        )
 
     def _advice(self) -> str:
         return other_solvers((g.region_name, g.function) for g in guards(self._model, active=True))
@@ -219,8 +230,9 @@ def refuse_unknown_components(model: BlockData, solver: str, *known: type) -> No
     """Refuse an active component that is neither of an ordinary kind nor of a `known` one."""
     _, unknown = categorize_valid_components(model, active=True, valid={*_READABLE, *known})
     for kind, components in unknown.items():
+        how = _TRANSFORMATIONS.get(kind.__name__)
+        fix = f"apply TransformationFactory({how!r})" if how else "write it as linear constraints"
         raise UnreadableModelError(
             f"{components[0].name} is a {kind.__name__}, which {solver} cannot read. "
-            "Deactivate it, or turn it into linear constraints with one of Pyomo's "
-            "transformations, such as 'gdp.bigm' for disjunctions."
+            f"Deactivate it, or {fix}."
         )

@@ -108,10 +108,8 @@ def solve(
     if solver != "grouping":
         with running(time_limit):
             return _solve_expanded(model, OtherSolver(solver, options, tee), route)
-    chosen = settings({}, [sys.stdout] * bool(tee), route=route, check=check)
-    reading, result = read_and_solve(
-        model, time_limit, Cache(), False, **chosen | {"options": options}
-    )
+    chosen = settings(options, [sys.stdout] * bool(tee), route=route, check=check)
+    reading, result = read_and_solve(model, time_limit, Cache(), False, **chosen)
     record(reading, result)
     if result.x is not None:
         Loader(reading, result).load_solution()

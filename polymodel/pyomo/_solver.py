@@ -159,7 +159,7 @@ def _results(reading: Reading, result: routing.Result) -> Results:
 def _as_options(options: str | Mapping[str, Any]) -> dict[str, Any]:
     if isinstance(options, str):
         return dict(OptSolver._options_string_to_dict(options))
-    return dict(options.items())
+    return routing.as_options(options.items() if hasattr(options, "items") else options)
 
 
 class ClassicGroupingSolver(LegacySolverWrapper, GroupingSolver):

@@ -143,6 +143,8 @@ def _operation(node: Any, visitor: Visitor) -> list[Piece]:
     if isinstance(node, DivisionExpression):
         return list(_product(operands[0], [_power(operands[1], -1.0, node)], node))
     if isinstance(node, PowExpression) and numbers[1] is not None:
+        if not math.isfinite(numbers[1]):
+            raise ArithmeticError
         return [_power(operands[0], numbers[1], node)]
     if (argument := _affine(operands[-1])) is None:
         raise NotSeparableError(node)

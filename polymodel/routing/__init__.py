@@ -14,8 +14,17 @@ from polymodel.routing._cross_check import (
     violation,
 )
 from polymodel.routing._memory import Memory
-from polymodel.routing._options import OWN_OPTIONS, settings
-from polymodel.routing._problem import STOPPED, Problem, Region, Result, Route, Status, Term
+from polymodel.routing._options import OWN_OPTIONS, as_options, settings
+from polymodel.routing._problem import (
+    STOPPED,
+    Problem,
+    Region,
+    Result,
+    Route,
+    Status,
+    Term,
+    naming,
+)
 from polymodel.routing._solve import solve
 from polymodel.routing.analysis._expand import Expansion, Form, choose_form, expand, has_form
 from polymodel.routing.highs._session import check_highs_options
@@ -34,11 +43,13 @@ __all__ = [
     "Route",
     "Status",
     "Term",
+    "as_options",
     "check_highs_options",
     "choose_form",
     "excess",
     "expand",
     "has_form",
+    "naming",
     "noise_unit",
     "reference_form",
     "reference_options",

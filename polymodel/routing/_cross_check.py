@@ -9,9 +9,11 @@ import numpy as np
 from polymodel._precision import AGREEMENT
 from polymodel._types import Floats
 from polymodel.algorithms._minimize import most_violated
+from polymodel.errors import TooLargeError
 from polymodel.functions._base import SetFunction
+from polymodel.routing._options import as_options
 from polymodel.routing._problem import Problem, Region, Term
-from polymodel.routing.analysis._expand import EXPLICIT_AT_MOST, Form, choose_form
+from polymodel.routing.analysis._expand import EXPLICIT_AT_MOST, Form, has_form
 from polymodel.routing.highs._scaling import magnitudes, smallest
 
 
@@ -115,8 +117,15 @@ class CrossCheck:
 
 def reference_form(function: SetFunction, name: str) -> Form:
     """Return the form for the generic side of a cross-check: the plainest that the size allows."""
-    small = len(function.ground) <= EXPLICIT_AT_MOST
-    return choose_form(function, name, "explicit" if small else "auto")
+    size = len(function.ground)
+    if not has_form(function):
+        raise TooLargeError(
+            f"{name} has {size:,} elements and no compact form, so no general solver can take it. "
+            f"Cross-check a model with at most {EXPLICIT_AT_MOST}.",
+            size,
+            EXPLICIT_AT_MOST,
+        )
+    return "explicit" if size <= EXPLICIT_AT_MOST else "compact"
 
 
 def reference_options(solver: str, options: Mapping[str, Any] | None) -> dict[str, Any]:
@@ -125,7 +134,7 @@ def reference_options(solver: str, options: Mapping[str, Any] | None) -> dict[st
     if name == "grouping":
         raise ValueError("A cross-check needs a second solver. Give another name, such as 'highs'.")
     gaps = ["mip_rel_gap", "mip_abs_gap"] if name.endswith("highs") else []
-    return dict.fromkeys(gaps, 0.0) | dict(options or {})
+    return dict.fromkeys(gaps, 0.0) | as_options(options)
 
 
 def violation(problem: Problem, x: Floats) -> float:

@@ -1,13 +1,22 @@
 """The options that users give a front end, sorted into the arguments of `solve`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, TextIO
 
 #: The options that are routing's own. Any other, a time limit too, may go with those for HiGHS.
 OWN_OPTIONS = ("route", "check")
 
 
-def settings(options: Mapping[str, Any], streams: Sequence[TextIO], **own: Any) -> dict[str, Any]:
+def as_options(options: Any, name: str = "options") -> dict[str, Any]:
+    """Return a copy of a user's options, which may be None."""
+    try:
+        return dict(options or {})
+    except (TypeError, ValueError) as error:
+        error.args = (f"{name} is {options!r}. Give a dict, such as {{'mip_rel_gap': 0.01}}.",)
+        raise
+
+
+def settings(options: Any, streams: Sequence[TextIO], **own: Any) -> dict[str, Any]:
     """Return the arguments for `options`, which override `own`, and for a log to the streams."""
 
     def log(text: str) -> None:
@@ -15,6 +24,6 @@ def settings(options: Mapping[str, Any], streams: Sequence[TextIO], **own: Any) 
             stream.write(text)
             stream.flush()
 
-    rest = dict(options)
+    rest = as_options(options)
     own |= {name: rest.pop(name) for name in OWN_OPTIONS if name in rest}
     return own | {"options": rest, "log": log if streams else None}

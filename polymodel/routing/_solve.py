@@ -9,20 +9,23 @@ import numpy as np
 from polymodel._run import current_run, running
 from polymodel._types import Floats
 from polymodel.errors import PrecisionError, TimeLimitError, UnboundedError
-from polymodel.functions._require import require_region
+from polymodel.functions._require import is_finite, require_region
 from polymodel.routing._memory import Memory
-from polymodel.routing._problem import STOPPED, Problem, Result, Route, naming
-from polymodel.routing.analysis._bounds import conflict, fold_bounds
+from polymodel.routing._options import as_options
+from polymodel.routing._problem import STOPPED, Problem, Reduction, Result, Route, naming
+from polymodel.routing.analysis._bounds import fold_bounds, has_conflict
+from polymodel.routing.analysis._domains import limited, missed_domain, nearest_to_domains
 from polymodel.routing.analysis._expand import has_form
 from polymodel.routing.analysis._parts import Part, combine, join, split
 from polymodel.routing.analysis._subset_rows import find_regions
 from polymodel.routing.analysis._terms import separate, smooth_terms
 from polymodel.routing.analysis._validate import validate
 from polymodel.routing.analysis.network._proof import explained
-from polymodel.routing.highs._linear import rounded, without_objective
+from polymodel.routing.highs._linear import rounded
 from polymodel.routing.highs._session import Highs
 from polymodel.routing.highs._solver import own_threads
 from polymodel.routing.routes._choose import Choice, choose, explain, obstacle
+from polymodel.routing.routes._empty import default_floor, why_empty
 from polymodel.routing.routes._farkas import certified, find_ray
 from polymodel.routing.routes._general import by_general, last_bound
 from polymodel.routing.routes._grouping import by_grouping
@@ -58,7 +61,7 @@ def solve(
     TooLargeError, NotSubmodularError, PrecisionError
         Naming the region, where one is at fault.
     """
-    options = dict(options or {})
+    options = as_options(options)
     with running(time_limit), running(options.pop("time_limit", None)), own_threads():
         highs = Highs(options, log, memory=memory)
         highs.check_options()
@@ -68,38 +71,54 @@ def solve(
         if not (forced == "generic" or (forced == "compact" and problem.regions)):
             reduction = reduction.apply(find_regions)
         folded = reduction.apply(fold_bounds)
-        reduced, invert = folded.apply(separate)
-        job = _Job(reduced, forced, highs)
+        job = _Job(folded.apply(separate), forced, highs)
         result = job.run(check)
-        if result.status == "infeasible" and any(t.curve.start > -np.inf for t in problem.terms):
-            # The domains of the terms are to blame only if the constraints can hold without them.
-            bare = _Job(without_objective(replace(folded.problem, terms=())), None, highs.quiet())
-            if (own := bare.run(False)).status == "infeasible":
-                result = replace(
-                    own, route=result.route, routes=result.routes, reason=result.reason
-                )
-                job, (reduced, invert) = bare, folded
-        proving = ray and result.status == "infeasible" and not problem.integer.any()
-        if proving and result.row_duals is None and not conflict(reduced):
-            result = find_ray(reduced, result, lambda p: _Job(p, None, highs.quiet()).run(False))
-        result = invert(result)
         if result.status == "infeasible":
-            result = explained(problem, result) if job.search.solved else result
-            result = certified(problem, result if proving else replace(result, row_duals=None))
+            result = _diagnosed(problem, folded, job, result, ray)
+        else:
+            result = job.invert(result)
     highs.say(f"polymodel: {result.status} by the {result.route} route. {result.reason}")
     if result.message:
         highs.say(f"polymodel: {result.message}")
     return result
 
 
-class _Job:
-    """The parts of one problem, the route of each region, and what is known so far."""
+def _diagnosed(
+    problem: Problem, folded: Reduction, job: "_Job", verdict: Result, ray: bool
+) -> Result:
+    """Say what makes `problem` infeasible, and prove it with a `ray` if that is asked for."""
+    highs = job.highs.quiet()
+    if limited(folded.problem):  # Its domains are to blame only if the constraints can hold.
+        probe = _Job(folded.apply(nearest_to_domains).apply(separate), None, highs)
+        if (own := probe.run(False)).status != "infeasible":
+            verdict = job.invert(verdict)
+            x = probe.invert(own).x if own.status == "optimal" else None
+            message = (x is not None and missed_domain(folded.problem, x)) or verdict.message
+            return certified(problem, replace(verdict, row_duals=None, message=message))
+        job, routes = probe, verdict.routes
+        verdict = replace(own, route=verdict.route, routes=routes, reason=verdict.reason)
+    reduced, proving = job.problem, ray and not problem.integer.any()
+    if not has_conflict(reduced):
+        words = verdict.message or why_empty(reduced), default_floor(reduced)
+        verdict = replace(verdict, message=" ".join(filter(None, words)))
+        if proving and verdict.row_duals is None:
+            verdict = find_ray(
+                reduced, verdict, lambda p: _Job(Reduction(p), None, highs).run(False)
+            )
+    verdict = job.invert(verdict)
+    verdict = explained(problem, verdict) if job.search.solved else verdict
+    return certified(problem, verdict if proving else replace(verdict, row_duals=None))
 
-    def __init__(self, problem: Problem, forced: Route | None, highs: Highs) -> None:
+
+class _Job:
+    """The parts of a reduced problem, the route of each region, and what is known so far."""
+
+    def __init__(self, reduction: Reduction, forced: Route | None, highs: Highs) -> None:
+        problem, self.invert = reduction
         if forced == "generic" and problem.regions:
             raise ValueError(
-                f"The generic route is for models with no region, and this has "
-                f"{problem.regions[0].name}. Leave the route out, or ask for 'explicit'."
+                "The generic route is for models with no region, and "
+                f"{problem.regions[0].name} is one. Leave the route out."
             )
         if forced not in (None, "generic", "grouping") and not problem.regions:
             raise ValueError(
@@ -130,8 +149,7 @@ class _Job:
                     require_region(region.function)
                     if check:
                         region.function._check()
-            fault = conflict(self.problem)
-            verdict = Result("infeasible", message=fault) if fault else self._solve_parts()
+            verdict = Result("infeasible") if has_conflict(self.problem) else self._solve_parts()
         except TimeLimitError:
             verdict = Result("time_limit")
         if verdict.status in STOPPED and verdict.bound is None:
@@ -211,9 +229,11 @@ class _Job:
                 return self._hand_over(part)
             if isinstance(error, PrecisionError):
                 raise
+            endless = max(regions, key=lambda region: not is_finite(region.function))
             raise ValueError(
-                "The generation route does not apply where a function is infinite and no upper "
-                f"bound makes up for it. Give finite capacities or side bounds. {error}"
+                f"The generation route does not apply, since the function of {endless.name} is "
+                "infinite on some sets. Give it finite capacities or bound its elements on both "
+                f"sides{', or leave the route out' if expandable else ''}."
             ) from None
 
     def _result(self, verdict: Result) -> Result:

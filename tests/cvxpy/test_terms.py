@@ -104,6 +104,8 @@ def test_an_optimum_outside_a_domain_or_at_infinity_is_a_status(gain, lower, sta
         (X[0] * cp.log(X[0]), DCPError, "x[0] * log(x[0]) does not follow"),
         (cp.sum_squares(X).set_label("spread"), DCPError, "spread curves the wrong way"),
         (-cp.rel_entr(X[0], 0), ValueError, "rel_entr(x[0], 0) has the value 0"),
+        (-cp.sum(cp.rel_entr(X[:2], [1, np.inf])), ValueError, "has the value inf"),
+        (-cp.Parameter(name="w", value=1) * cp.max(X), DCPError, "If that is w, declare it nonneg"),
     ],
 )
 def test_a_term_that_will_not_do_is_named_as_it_was_written(gain, error, words):
@@ -120,6 +122,21 @@ def test_no_message_shows_a_name_that_cvxpy_made_up():
     reason = problem.solver_stats.extra_stats["reason"]
     assert "multiply(Parameter(4), Variable(4))" in reason
     assert not re.search(r"(var|param)\d", reason)
+
+
+def test_a_row_that_cvxpy_adds_is_named_after_its_atom():
+    with pytest.raises(ValueError, match=re.escape("the constraint behind max(x) couples")):
+        best(COST @ X, [polymatroid(X, F), cp.max(X) <= 1], route="grouping")
+
+
+def test_a_curve_of_constants_in_a_constraint_gets_advice_that_works():
+    area, root = cp.Parameter(name="area", nonneg=True, value=0.25), cp.norm(np.array([0.3, 0.4]))
+    region = polymatroid(X, F, upper=cp.sqrt(area))
+    with pytest.raises(cp.SolverError, match=r"sqrt\(area\) for a nonlinear.*ignore_dpp=True"):
+        best(COST @ X, [region])
+    with pytest.raises(cp.SolverError, match=r"norm\(\[0.3, 0.4\]\) for a nonlinear.*\.value"):
+        best(COST @ X, [root >= X])
+    assert best(COST @ X, [region], ignore_dpp=True) == best(COST @ X, [root.value >= X]) == 5
 
 
 def test_no_advice_leads_to_a_solver_that_would_send_the_user_back():
@@ -149,3 +166,5 @@ def test_a_cross_check_says_which_solvers_can():
     problem = cp.Problem(cp.Maximize(cp.sum(LOGS)), [polymatroid(X, F)])
     with pytest.raises(cp.SolverError, match=r"SCIPY, cannot solve.*CLARABEL"):
         cross_check(problem, "SCIPY")
+    with pytest.raises(cp.SolverError, match=r"CLARABEL, cannot solve.*such as SCS\."):
+        cross_check(problem, "CLARABEL", options={"max_step_fraction": 1e-9})

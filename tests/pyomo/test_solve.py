@@ -318,6 +318,8 @@ def test_what_cannot_be_solved_is_named_and_the_model_unchanged(run, change, err
     [
         ({"route": "fastest"}, ValueError, "'fastest'"),
         ({"route": "generic"}, ValueError, "region"),
+        ({"options": "threads=1"}, ValueError, "options is 'threads=1'. Give a dict"),
+        ({"options": {"mipgap": 0.1}}, ValueError, "Did you mean 'mip_rel_gap'"),
         ({"route": "explicit"}, pm.TooLargeError, "region has 21 elements"),
         ({"route": "compact"}, ValueError, "no compact form"),
         ({"time_limit": -1}, ValueError, "time_limit is -1"),

@@ -123,8 +123,27 @@ def test_bounds_that_cross_are_named():
     result = solve(model(COST, [region(F)], [(3, [0, 2, 0, 0], INF)], upper=1))
     assert (result.status, result.message) == (
         "infeasible",
-        "x1 cannot be at least 1.5 and at most 1.",
+        "x1 cannot be at least 1.5 and at most 1. See the constraint row0.",
     )
+    message = solve(model([1], lower=0.2, upper=0.8, integer=True)).message
+    assert message == "x0 cannot be an integer at least 0.2 and at most 0.8."
+
+
+@pytest.mark.parametrize("route", ["explicit", "compact", "generation"])
+def test_every_route_names_the_bounds_that_leave_a_region_empty(route):
+    shared = np.eye(4) + np.eye(4, k=1)
+    result = solve(model(COST, [region(F, shared, lower=2, upper=1)]), route=route)
+    assert result.status == "infeasible"
+    assert result.message.startswith("region: The lower bound of 'a', 2, is above")
+    negative = model(COST, [region(F)], [(-INF, COST, 3)], upper=-1)
+    assert "give region lower=None" in solve(negative, route=route).message
+
+
+@pytest.mark.parametrize("route", ["explicit", "compact", "generation"])
+def test_every_route_names_a_variable_that_runs_away(route):
+    problem = model([*COST, -1], [region(F)], [(-INF, [1, 0, 0, 1, 1], 3)])
+    result = solve(problem, route=route)
+    assert (result.status, "x4 falls" in result.message) == ("unbounded", True)
 
 
 def test_an_infinite_function_falls_back_on_its_network():
@@ -148,7 +167,7 @@ def test_empty_things():
     ("problem", "settings", "error", "words"),
     [
         (model(COST, [region(F)]), {"route": "quick"}, ValueError, "'grouping', 'explicit'"),
-        (model(COST, [region(F)]), {"route": "generic"}, ValueError, "this has region"),
+        (model(COST, [region(F)]), {"route": "generic"}, ValueError, "and region is one"),
         (model(COST), {"route": "explicit"}, ValueError, "needs a region"),
         (model([1], [region(pm.LogDet([[2]]))]), {"route": "compact"}, ValueError, "not a network"),
         (
@@ -166,10 +185,15 @@ def test_empty_things():
         (model(COST, [region(F)]), {"options": {"speed": 1}}, ValueError, "no option 'speed'"),
         (model(COST), {"options": {"presolve": "maybe"}}, ValueError, "'maybe'"),
         (model(COST), {"options": {"objective_bound": 1}}, ValueError, "as a constraint"),
-        (model([1, np.nan]), {}, ValueError, "cost of x1"),
+        (model([1, np.nan]), {}, ValueError, "objective, the coefficient of x1"),
         (model([1, 1], upper=[np.nan, 1]), {}, ValueError, "bound of x0"),
-        (model([1, 1], rows=[(0, [1, 1], 1), (0, [1, INF], 1)]), {}, ValueError, "in row1"),
-        (model([1, 1], rows=[(0, [1, 1], np.nan)]), {}, ValueError, "side of row0"),
+        (
+            model([1, 1], rows=[(0, [1, 1], 1), (0, [1, INF], 1)]),
+            {},
+            ValueError,
+            "in the constraint row1",
+        ),
+        (model([1, 1], rows=[(0, [1, 1], np.nan)]), {}, ValueError, "side of the constraint row0"),
         (model(COST, [region(F, offset=[0, INF, 0, 0])]), {}, ValueError, "'b' of region"),
     ],
 )

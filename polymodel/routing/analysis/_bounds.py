@@ -28,17 +28,23 @@ def fold_bounds(problem: Problem) -> Reduction:
     rows = np.flatnonzero(lengths == 1)
     columns, slope = matrix.indices[matrix.indptr[rows]], matrix.data[matrix.indptr[rows]]
     ends = row_lower[rows] / slope, row_upper[rows] / slope
-    lower, lower_row = _tightest(problem.lower, columns, np.where(slope > 0, *ends), rows)
-    upper, upper_row = _tightest(-problem.upper, columns, -np.where(slope < 0, *ends), rows)
-    lower, upper = _rounded_inward(lower, -upper, problem.integer)
+    least, lower_row = _tightest(problem.lower, columns, np.where(slope > 0, *ends), rows)
+    negated, upper_row = _tightest(-problem.upper, columns, -np.where(slope < 0, *ends), rows)
+    lower, upper = _rounded_inward(least, -negated, problem.integer)
     upper = np.where(_tie(lower, upper), np.maximum(lower, upper), upper)
     idle = (row_lower == -np.inf) & (row_upper == np.inf)
     idle |= (lengths == 0) & (row_lower <= _ROW_RESIDUE) & (row_upper >= -_ROW_RESIDUE)
     kept = np.flatnonzero((lengths != 1) & ~idle)
     folded = replace(problem.only_rows(kept), lower=lower, upper=upper)
 
+    def conflict() -> str:
+        for j in np.flatnonzero(_crossed(lower, upper)).tolist():
+            return _no_value(problem, j, least[j], -negated[j], [lower_row[j], upper_row[j]])
+        return _cannot_hold(folded, int(_impossible_rows(folded).argmax()))
+
     def invert(result: Result) -> Result:
-        if result.status == "infeasible" and conflict(folded):
+        if result.status == "infeasible" and has_conflict(folded):
+            result = replace(result, message=conflict())
             return _with_ray(result, problem, _crossed(lower, upper), lower_row, upper_row)
         if result.row_duals is None or (reduced := result.reduced_costs) is None:
             return result
@@ -52,20 +58,9 @@ def fold_bounds(problem: Problem) -> Reduction:
     return Reduction(folded, invert)
 
 
-def conflict(problem: Problem) -> str:
-    """Name a variable or a row of a folded problem that no value can satisfy, if there is one."""
-    for j in np.flatnonzero(_crossed(problem.lower, problem.upper)).tolist():
-        kind = "an integer " if problem.integer[j] else ""
-        limits = _between(problem.lower[j], problem.upper[j])
-        return f"{problem.column_name(j)} cannot be {kind}{limits}."
-    constant = np.diff(problem.matrix.indptr) == 0
-    for i in np.flatnonzero(constant | _crossed(problem.row_lower, problem.row_upper)).tolist():
-        name, low, high = problem.row_name(i), problem.row_lower[i], problem.row_upper[i]
-        if constant[i]:
-            missed = max(low, -high)
-            return f"The constraint {name} depends on no variable, and fails by {_exactly(missed)}."
-        return f"The constraint {name} has terms whose sum cannot be {_between(low, high)}."
-    return ""
+def has_conflict(problem: Problem) -> bool:
+    """Tell whether a folded problem has a variable or a row that no value can satisfy."""
+    return bool(_crossed(problem.lower, problem.upper).any() or _impossible_rows(problem).any())
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,13 +84,17 @@ class SideBounds:
             upper <= region.upper,
         )
 
+    @property
+    def own(self) -> Floats:
+        """The lower and the upper bounds that the region sets, and none where they are implied."""
+        lower = np.where(self.lower_inherited, -np.inf, self.lower)
+        return np.array([lower, np.where(self.upper_inherited, np.inf, self.upper)])
+
 
 def side_rows(region: Region, problem: Problem) -> tuple[csr_array, Floats, Floats]:
     """Return rows on the elements for the side bounds that their variables' bounds do not imply."""
-    bounds = SideBounds.of(region, problem)
-    own = np.flatnonzero(~(bounds.lower_inherited & bounds.upper_inherited))
-    lower = np.where(bounds.lower_inherited, -np.inf, region.lower)
-    upper = np.where(bounds.upper_inherited, np.inf, region.upper)
+    lower, upper = SideBounds.of(region, problem).own
+    own = np.flatnonzero((lower > -np.inf) | (upper < np.inf))
     return eye_array(len(region), format="csr")[own], lower[own], upper[own]
 
 
@@ -136,6 +135,29 @@ def _with_ray(
 
 def _crossed(lower: Floats, upper: Floats) -> Bools:
     return (lower > upper) & ~_tie(lower, upper) | (lower == np.inf) | (upper == -np.inf)
+
+
+def _impossible_rows(problem: Problem) -> Bools:
+    """Mark the rows whose sides cross, and those of no variable, which folding leaves if false."""
+    return (np.diff(problem.matrix.indptr) == 0) | _crossed(problem.row_lower, problem.row_upper)
+
+
+def _no_value(problem: Problem, j: int, lower: float, upper: float, rows: list[int]) -> str:
+    """Say that a column's bounds conflict, and which of the `rows` set them. A -1 is no row."""
+    kind = "an integer " if problem.integer[j] else ""
+    text = f"{problem.column_name(j)} cannot be {kind}{_between(lower, upper)}."
+    names = [problem.row_name(int(i)) for i in dict.fromkeys(rows) if i >= 0]
+    plural = "s" * (len(names) > 1)
+    return f"{text} See the constraint{plural} {' and '.join(names)}." if names else text
+
+
+def _cannot_hold(problem: Problem, i: int) -> str:
+    name, low, high = problem.row_name(i), problem.row_lower[i], problem.row_upper[i]
+    if problem.matrix.indptr[i] < problem.matrix.indptr[i + 1]:
+        return f"The constraint {name} has terms whose sum cannot be {_between(low, high)}."
+    return (
+        f"The constraint {name} depends on no variable, and fails by {_exactly(max(low, -high))}."
+    )
 
 
 def _between(lower: float, upper: float) -> str:

@@ -72,10 +72,10 @@ def choose_form(function: SetFunction, name: str, form: Form | Literal["auto"]) 
     if form == "auto":
         form = "compact" if network and size > EXPLICIT_BY_CHOICE else "explicit"
     if form == "compact" and not network:
+        way_out = "Use the explicit form, or let" if size <= EXPLICIT_AT_MOST else "Let"
         raise ValueError(
             f"{name} has no compact form, since its {type(function).__name__} is not a network. "
-            f"Use the explicit form, up to {EXPLICIT_AT_MOST} elements, or let "
-            'solver="grouping" choose the route.'
+            f'{way_out} solver="grouping" choose the route.'
         )
     if form == "explicit" and size > EXPLICIT_AT_MOST:
         way_out = "Use the compact form, or" if network else "It has no compact form either, so"

@@ -10,16 +10,21 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csr_array, eye_array, vstack
 
-from polymodel._types import Bools, Floats
+from polymodel._types import Bools, Floats, Ints
 from polymodel.functions._require import is_finite
 from polymodel.routing._problem import Problem, Reduction, Region, Result
 from polymodel.routing.analysis._bounds import SideBounds, fold_bounds, implied_bounds
 
 
+def column_uses(problem: Problem) -> Ints:
+    """Count the elements that each column is in."""
+    used = [np.zeros(0, dtype=np.intp), *(region.matrix.indices for region in problem.regions)]
+    return np.bincount(np.concatenate(used), minlength=len(problem.cost))
+
+
 def entangled(problem: Problem) -> list[Bools]:
     """Mark, in each region, the elements that have several variables or share one."""
-    used = np.concatenate([region.matrix.indices for region in problem.regions])
-    uses = np.bincount(used, minlength=len(problem.cost))
+    uses = column_uses(problem)
     return [
         np.diff(np.append(0, np.cumsum(uses[r.matrix.indices]))[r.matrix.indptr]) > 1
         for r in problem.regions
@@ -42,7 +47,7 @@ def _with_links(problem: Problem, marks: Sequence[Bools]) -> Reduction:
     pairs = list(zip(problem.regions, marks, strict=True))
     links = vstack([region.matrix[np.flatnonzero(mark)] for region, mark in pairs], "csr")
     offset = np.concatenate([region.offset[mark] for region, mark in pairs])
-    sides = np.hstack([_own_bounds(region, problem)[:, mark] for region, mark in pairs]) - offset
+    sides = np.hstack([SideBounds.of(r, problem).own[:, mark] for r, mark in pairs]) - offset
     bounds = np.hstack([_copy_bounds(region, problem)[:, mark] for region, mark in pairs])
     wider = problem.with_columns(*bounds).with_rows([links], *sides)
     wider = wider.with_rows([links, -eye_array(len(offset), format="csr")], -offset, -offset)
@@ -65,13 +70,6 @@ def _with_links(problem: Problem, marks: Sequence[Bools]) -> Reduction:
         return replace(result, reduced_costs=own + inherited @ links, prices=prices).cut_to(problem)
 
     return Reduction(replace(wider, regions=regions), invert)
-
-
-def _own_bounds(region: Region, problem: Problem) -> Floats:
-    """Return the side bounds that the bounds of the variables do not imply."""
-    bounds = SideBounds.of(region, problem)
-    lower = np.where(bounds.lower_inherited, -np.inf, region.lower)
-    return np.array([lower, np.where(bounds.upper_inherited, np.inf, region.upper)])
 
 
 def _copy_bounds(region: Region, problem: Problem) -> Floats:

@@ -99,10 +99,12 @@ def tighten_switches(problem: Problem) -> Reduction:
         off, on = np.minimum(room, most + abs(most) + typical[k])
         sides[side, i], matrix.data[k] = sign * off, sign * (off - on)
     for k in np.flatnonzero(steps & (np.abs(matrix.data) > _TOO_LARGE * typical)):
+        reducible = binary[column[k]] and np.isinf(sides[:, row[k]]).any()
         raise PrecisionError(
-            f"In {problem.row_name(int(row[k]))}, the coefficient {matrix.data[k]:.3g} of "
-            f"{problem.column_name(int(column[k]))} drowns amounts near {typical[k]:.3g}. "
-            "Use a smaller one, or give the other variables bounds."
+            f"In the constraint {problem.row_name(int(row[k]))}, the coefficient "
+            f"{abs(matrix.data[k]):.3g} of {problem.column_name(int(column[k]))} is too large for "
+            f"HiGHS beside amounts near {typical[k]:.3g}. Use a smaller one"
+            f"{', or give the other variables in it bounds' if reducible else ''}."
         )
     tight = replace(problem, matrix=canonical(matrix), row_upper=sides[0], row_lower=sides[1])
     return Reduction(tight)

@@ -10,7 +10,7 @@ from polymodel._types import Ints
 from polymodel.algorithms.objectives._curves import Kink
 from polymodel.algorithms.objectives._terms import SumOfTerms, Terms
 from polymodel.routing._problem import Problem, Reduction, Region, Result, Term, widened
-from polymodel.routing.analysis._bounds import conflict, fold_bounds
+from polymodel.routing.analysis._bounds import fold_bounds
 
 
 def separate(problem: Problem) -> Reduction:
@@ -110,25 +110,9 @@ def _restrict(problem: Problem) -> Reduction:
     lower, upper = np.maximum(low, problem.lower), np.minimum(high, problem.upper)
 
     def invert(result: Result) -> Result:
-        if result.status == "infeasible" and (raised | lowered).any() and not conflict(problem):
-            j = int(((raised | lowered) * (1 + (lower > upper))).argmax())
-            which = "The" if lower[j] > upper[j] else "Like any with a domain, the"
-            note = (
-                f"{which} objective's term {_term_of(problem, j)} needs an argument of 0 or more."
-            )
-            return replace(result, message=f"{result.message} {note}".strip())
         if result.status != "optimal" or (reduced := result.reduced_costs) is None:
             return result
         own = np.where(problem.sense * reduced > 0, raised, lowered)
         return replace(result, reduced_costs=np.where(own, 0.0, reduced))
 
     return Reduction(replace(problem, lower=lower, upper=upper), invert)
-
-
-def _term_of(problem: Problem, column: int) -> str:
-    return next(
-        term.name(int(row))
-        for term in problem.terms
-        if term.curve.start > -np.inf
-        for row in np.flatnonzero(term.matrix.indices == column)
-    )

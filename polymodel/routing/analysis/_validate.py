@@ -16,13 +16,16 @@ def validate(problem: Problem) -> Reduction:
     terms = tuple(_valid(term, problem.sense) for term in problem.terms if len(term.offset))
     problem = replace(problem, matrix=canonical(problem.matrix), regions=regions, terms=terms)
     row, column = problem.row_name, problem.column_name
-    _refuse(~np.isfinite(problem.cost), lambda j: f"The cost of {column(j)} is not finite")
+    _refuse(
+        ~np.isfinite(problem.cost),
+        lambda j: f"In the objective, the coefficient of {column(j)} is not finite",
+    )
     _refuse(~np.isfinite([problem.constant]), lambda _: "The objective's constant is not finite")
     _refuse(np.isnan([problem.lower, problem.upper]), lambda j: f"A bound of {column(j)} is NaN")
-    _refuse(
-        np.isnan([problem.row_lower, problem.row_upper]), lambda i: f"A side of {row(i)} is NaN"
-    )
-    _refuse(_odd_rows(problem.matrix), lambda i: f"A coefficient in {row(i)} is not finite")
+    odd = np.isnan(problem.row_lower) | np.isnan(problem.row_upper)
+    _refuse(odd, lambda i: f"A side of the constraint {row(i)} is NaN")
+    odd = _odd_rows(problem.matrix)
+    _refuse(odd, lambda i: f"A coefficient in the constraint {row(i)} is not finite")
     for region in regions:
         wrong = _odd_rows(region.matrix) | ~np.isfinite(region.offset)
         if wrong.any():
@@ -36,7 +39,7 @@ def validate(problem: Problem) -> Reduction:
 def _valid(term: Term, sense: float) -> Term:
     matrix = canonical(term.matrix)
     odd = _odd_rows(matrix) | ~np.isfinite(term.offset) | ~np.isfinite(term.weights)
-    _refuse(odd, lambda i: f"A number in the objective's term {term.name(i)} is not finite")
+    _refuse(odd, lambda i: f"In the objective, a number in {term.name(i)} is not finite")
     for i in np.flatnonzero(sense * term.weights < 0).tolist():
         task, kind = ("minimisation", "convex") if sense > 0 else ("maximisation", "concave")
         raise ValueError(

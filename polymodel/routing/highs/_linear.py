@@ -28,8 +28,8 @@ _OTHER_SETTINGS: tuple[dict[str, object], ...] = (
     {"solver": "ipm"},
 )
 _ADVICE = (
-    "Bring the model's numbers closer together, and write None or an infinity, not a large number, "
-    "for no limit."
+    "Choose units in which the model's numbers, and the values of its objective, are nearer to 1. "
+    "For no limit, write None or an infinity, not a large number."
 )
 
 
@@ -99,7 +99,7 @@ def rounded(problem: Problem, x: Floats) -> Floats | None:
 
 def stalled(method: str) -> PrecisionError:
     """Return the error for a method that rounding keeps from its proof."""
-    return PrecisionError(f"Rounding stopped {method} short of a proof. {_ADVICE}")
+    return PrecisionError(f"Rounding errors kept {method} from proving an answer. {_ADVICE}")
 
 
 def _insist(problem: Problem, units: Units, highs: Highs, failure: HighsError) -> Result:

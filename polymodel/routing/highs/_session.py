@@ -45,7 +45,7 @@ _UNSAFE = {
     "objective_target": _PARTIAL,
     "infinite_bound": _RESCALED,
     "infinite_cost": _RESCALED,
-    "solve_relaxation": "the routes keep integers whole. Make the variables continuous.",
+    "solve_relaxation": "integer variables are always kept whole. Make the variables continuous.",
 }
 
 

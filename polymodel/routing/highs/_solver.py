@@ -8,6 +8,7 @@ import math
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from difflib import get_close_matches
 from queue import Empty, SimpleQueue
 from threading import Thread
 from typing import Any, Literal
@@ -18,6 +19,7 @@ from scipy.sparse import csr_array
 
 from polymodel._run import current_run
 from polymodel._types import Floats, Ints
+from polymodel.routing._options import OWN_OPTIONS
 from polymodel.routing._problem import Problem, Result, Status
 
 #: The options that start from a file. It cannot describe what HiGHS is given, so they are left out.
@@ -144,8 +146,10 @@ class Solver:
     def _set(self, name: str, value: Any) -> None:
         highs = self._highs
         if not (isinstance(name, str) and highs.getOptionType(name)[0] == _OK):
+            known = [*OWN_OPTIONS, *(n for n in dir(highs.getOptions()) if n[0] != "_")]
+            guess = "".join(f" Did you mean {n!r}?" for n in get_close_matches(str(name), known, 1))
             raise ValueError(
-                f"HiGHS has no option {name!r}. Its options are listed at "
+                f"HiGHS has no option {name!r}.{guess} Its options are listed at "
                 "https://ergo-code.github.io/HiGHS/stable/options/definitions/"
             )
         plain = value.item() if isinstance(value, np.generic) else value

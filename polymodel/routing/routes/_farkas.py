@@ -16,8 +16,9 @@ from polymodel._types import Floats
 from polymodel.algorithms._optimize import minimize
 from polymodel.errors import InfeasibleError, PrecisionError, TimeLimitError, UnboundedError
 from polymodel.routing._problem import Problem, Region, Result, canonical, widened
-from polymodel.routing.analysis._bounds import SideBounds
+from polymodel.routing.analysis._links import entangled
 from polymodel.routing.highs._phase_one import farkas, phase_one
+from polymodel.routing.routes._empty import empty_regions
 
 
 def find_ray(problem: Problem, verdict: Result, solve: Callable[[Problem], Result]) -> Result:
@@ -52,27 +53,22 @@ def certified(problem: Problem, result: Result) -> Result:
 def _in_one_region(problem: Problem) -> Result | None:
     """Return the ray of a region that the bounds of its variables leave empty, if there is one."""
     rows, prices = np.zeros(len(problem.row_lower)), [np.zeros(len(r)) for r in problem.regions]
-    for k, region in enumerate(problem.regions):
-        f, bounds = region.function, SideBounds.of(region, problem)
-        try:
-            minimize(f, 0, bounds.lower, bounds.upper, region.base, check=False)
-        except InfeasibleError as error:
-            inside = np.array([label in error.subset for label in f.ground], dtype=float)
-            for price in (-inside * bounds.lower_inherited, inside * bounds.upper_inherited):
-                prices[k] = price
-                if proof := farkas(problem, rows, tuple(prices), _least_charge(region, price)):
-                    return Result("infeasible", None, None, *proof, tuple(prices))
-            prices[k] = np.zeros(len(region))
+    for k, bounds, error in empty_regions(problem):
+        region = problem.regions[k]
+        inside = np.array([label in error.subset for label in region.function.ground], dtype=float)
+        for price in (-inside * bounds.lower_inherited, inside * bounds.upper_inherited):
+            prices[k] = price
+            if proof := farkas(problem, rows, tuple(prices), _least_charge(region, price)):
+                return Result("infeasible", None, None, *proof, tuple(prices))
+        prices[k] = np.zeros(len(region))
     return None
 
 
 def _untangled(problem: Problem) -> Problem:
     """Let the elements that share a variable, or have several, miss their values at a cost too."""
-    width = len(problem.cost)
-    uses = sum(np.bincount(r.matrix.indices, minlength=width) for r in problem.regions)
     regions = []
-    for region in problem.regions:
-        tangled = np.flatnonzero((region.matrix != 0) @ uses > 1)
+    for region, mark in zip(problem.regions, entangled(problem), strict=True):
+        tangled = np.flatnonzero(mark)
         misses, count = eye_array(len(region), format="csc")[:, tangled], 2 * len(tangled)
         matrix = hstack([widened(region.matrix, len(problem.cost)), misses, -misses], format="csr")
         regions.append(replace(region, matrix=canonical(matrix)))

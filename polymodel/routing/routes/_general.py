@@ -2,17 +2,21 @@
 
 import time
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 
 from polymodel._run import current_run
-from polymodel.errors import TimeLimitError
+from polymodel.errors import PrecisionError, TimeLimitError
 from polymodel.routing._problem import Problem, Reduction, Result, Route
 from polymodel.routing.analysis._expand import Form
+from polymodel.routing.analysis._minimisation import minimisation
 from polymodel.routing.analysis._reformulate import reformulate
 from polymodel.routing.analysis._switches import tighten_switches
 from polymodel.routing.analysis._terms import split_kinks
 from polymodel.routing.highs._linear import solve_linear
 from polymodel.routing.highs._session import STRICT, Highs
 from polymodel.routing.highs._solver import GRACE
+from polymodel.routing.routes.convex._existence import runaway
 from polymodel.routing.routes.convex._solve import by_convex
 from polymodel.routing.routes.generation._generate import generate
 from polymodel.routing.routes.generation._guesses import greedy_bound
@@ -29,7 +33,11 @@ def by_general(problem: Problem, highs: Highs, routes: Sequence[Route] = ()) -> 
         return invert(
             by_convex(reduced, highs.preferring(**STRICT), [_FORMS.get(route) for route in routes])
         )
-    return invert(by_highs(reduced, highs, routes))
+    result = by_highs(reduced, highs, routes)
+    if result.status == "unbounded":
+        with suppress(PrecisionError):
+            result = replace(result, message=runaway(minimisation(reduced).problem, highs) or "")
+    return invert(result)
 
 
 def by_highs(problem: Problem, highs: Highs, routes: Sequence[Route] = ()) -> Result:

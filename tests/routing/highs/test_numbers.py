@@ -103,7 +103,7 @@ def test_a_big_m_that_cannot_be_cut_down_is_refused():
     problem = model(
         [2, 1, -1], [region(f)], [(-INF, [1, 1, -1e9], 0)], 0, integer=[False, False, True]
     )
-    with pytest.raises(pm.PrecisionError, match=r"In row0, the coefficient -1e\+09 of x2"):
+    with pytest.raises(pm.PrecisionError, match=r"constraint row0, the coefficient 1e\+09 of x2"):
         solve(problem)
 
 

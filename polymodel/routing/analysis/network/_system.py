@@ -89,7 +89,7 @@ class System:
 
     def title(self, quantity: int) -> str:
         """Name a quantity within a sentence."""
-        return ("" if quantity < self.width else "the sum in ") + self.name(quantity)
+        return ("" if quantity < self.width else "the sum in the constraint ") + self.name(quantity)
 
     def refusal(self, quantity: int, before: str, after: str = "") -> NoNetworkError:
         """Return the error for a step that fails at a quantity, named between two texts."""
@@ -100,16 +100,17 @@ class System:
         """Return the error for a quantity in three rows, of which the first is most to blame."""
         first, second, third = (self.name(self.width + row) for row in rows)
         before = f"the constraint {first} is a third sum over "
-        return self.refusal(quantity, before, f", beside {second} and {third}")
+        return self.refusal(quantity, before, f", beside the constraints {second} and {third}")
 
     def losses(self, quantity: int, rows: list[int], alone: bool = False) -> NoNetworkError:
         """Return the error for an arc between two rows, on a cycle that gains or loses flow."""
         first, second = (self.name(self.width + row) for row in rows)
-        where = f" in {first} and {second}"
+        where = f"in the constraints {first} and {second}"
+        what = self.name(quantity) if quantity < self.width else "the variables"
+        why = f"amounts are lost or gained on the way, as with {what} {where}"
         if alone:
-            after = f"{where} are out of line with the others"
-            return self.refusal(quantity, "the coefficients of ", after)
-        return self.refusal(quantity, "amounts are lost or gained on the way, as with ", where)
+            why = f"the coefficients of {what} {where} are out of line with the others"
+        return NoNetworkError(why, int(self.original[quantity]))
 
     def compounded(self, forest: Forest, gain: Floats) -> Floats:
         """Return the products of the gains along a forest of rows, unless they are extreme."""

@@ -103,7 +103,7 @@ class Minimiser:
                 return self._without(problem, tangents.column[held], x)
             tangents.refine(found, wrong)
         if settled is None:
-            raise stalled("the tangents of the objective")
+            raise stalled("the solver for convex terms")
         return settled
 
     def on_tangents(
@@ -115,7 +115,7 @@ class Minimiser:
             if (found := self.linear(model, highs)).status != "unbounded":
                 return model, found
             tangents.widen()
-        raise stalled("the tangents of the objective")
+        raise stalled("the solver for convex terms")
 
     def _small(self, tangents: Tangents) -> Floats:
         """Return a size for each term that is 0 at the optimum: its bend over a small amount."""

@@ -10,8 +10,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csr_array, eye_array, hstack, vstack
 
-from polymodel._precision import PROMISED, tied
+from polymodel._precision import PROMISED, exceeds, tied
 from polymodel._types import Bools, Floats, Ints
+from polymodel.errors import PrecisionError
 from polymodel.routing._problem import Problem, Result, canonical
 from polymodel.routing.highs._linear import solve_linear
 from polymodel.routing.highs._session import Highs
@@ -44,7 +45,7 @@ def runaway(problem: Problem, highs: Highs) -> str | None:
     way, column = divmod(int(gains.argmax()), len(problem.cost))
     return (
         f"The objective keeps improving as {problem.column_name(column)} "
-        f"{'falls' if way else 'grows'}, and nothing stops it. Give it a bound."
+        f"{'falls' if way else 'grows'}, and nothing stops it. Add a bound or a constraint."
     )
 
 
@@ -95,9 +96,25 @@ def raised(shares: Floats) -> Bools:
 
 
 def infinite_at(problem: Problem, column: int, x: Floats) -> Result:
-    """Return the verdict on a column that must take a value at which the objective is infinite."""
+    """Return the verdict on a column that must take a value at which the objective is infinite.
+
+    Raises
+    ------
+    PrecisionError
+        If that is inside the domain, where the objective is only too large for a float.
+    """
+    name, (low, high) = problem.column_name(column), problem.separable.domain()
+    if exceeds(x[column], low[column]) and exceeds(high[column], x[column]):
+        raise overflow(name)
     return Result(
         "infeasible",
-        message=f"The constraints hold {problem.column_name(column)} at {x[column] + 0.0:.12g}, "
-        "where the objective is infinite. Give it room, or leave its term out.",
+        message=f"The constraints hold {name} at {x[column] + 0.0:.12g}, where the objective is "
+        "infinite. Relax them, or leave its term out.",
+    )
+
+
+def overflow(name: str) -> PrecisionError:
+    """Return the error for a variable whose term is past the largest float."""
+    return PrecisionError(
+        f"The objective's term of {name} overflows within its bounds. Measure it in a larger unit."
     )

@@ -34,7 +34,7 @@ def outer_approximation(minimiser: Minimiser) -> Result:
     for ends in (problem.lower, problem.upper):
         problem = _off_edges(problem, np.where(whole & np.isfinite(ends), ends, relaxed.x), 1.0)
     if (crossed := problem.lower > problem.upper).any():
-        return infinite_at(problem, int(crossed.argmax()), relaxed.x)
+        return infinite_at(problem, int(crossed.argmax()), relaxation.lower)
     tangents, tried = Tangents(problem), Counter[bytes]()
     tangents.surround(relaxed.x, _SPREAD, minimiser.unit)
     while max(tried.values(), default=0) < MOST_ROUNDS // 8:
@@ -63,7 +63,7 @@ def outer_approximation(minimiser: Minimiser) -> Result:
         if minimiser.gap <= highs.gap or minimiser.value <= model.objective(found.x) + slack:
             return replace(minimiser.best, status="optimal")
         tried[choice] += 1
-    raise stalled("the tangents of the objective")
+    raise stalled("the solver for convex terms")
 
 
 def _off_edges(problem: Problem, x: Floats, margin: float) -> Problem:

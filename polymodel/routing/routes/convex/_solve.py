@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from polymodel.errors import TimeLimitError
-from polymodel.routing._problem import Problem, Reduction, Result
+from polymodel.routing._problem import Problem, Result
 from polymodel.routing.analysis._expand import Form
+from polymodel.routing.analysis._minimisation import minimisation
 from polymodel.routing.analysis._reformulate import reformulate
 from polymodel.routing.analysis._switches import tighten_switches
 from polymodel.routing.highs._linear import unbounded_if_feasible, without_objective
@@ -21,7 +22,7 @@ from polymodel.routing.routes.convex._integer import outer_approximation
 
 def by_convex(problem: Problem, highs: Highs, forms: Sequence[Form | None]) -> Result:
     """Solve a problem with smooth terms. Its regions take `forms`, or else are generated."""
-    reduction = _minimisation(problem)
+    reduction = minimisation(problem)
     if problem.integer.any():
         reduction = reduction.apply(tighten_switches)
     reduced, invert = reduction.apply(reformulate, forms)
@@ -41,22 +42,6 @@ def by_convex(problem: Problem, highs: Highs, forms: Sequence[Form | None]) -> R
     except TimeLimitError:
         result = minimiser.best
     return invert(replace(result, columns=minimiser.columns, cuts=minimiser.cuts))
-
-
-def _minimisation(problem: Problem) -> Reduction:
-    """Negate the objective of a maximisation."""
-    sense = problem.sense
-
-    def invert(result: Result) -> Result:
-        names = "bound", "row_duals", "reduced_costs"
-        given = {name: value for name in names if (value := getattr(result, name)) is not None}
-        signed = {name: sense * value + 0.0 for name, value in given.items()}
-        return replace(result, prices=tuple(sense * p + 0.0 for p in result.prices), **signed)
-
-    terms = tuple(replace(term, weights=sense * term.weights) for term in problem.terms)
-    return Reduction(
-        replace(problem, cost=sense * problem.cost, maximize=False, terms=terms), invert
-    )
 
 
 def _one_by_one(problem: Problem) -> Result:

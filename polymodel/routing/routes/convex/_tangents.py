@@ -19,8 +19,8 @@ from scipy.sparse import csr_array
 
 from polymodel._precision import ARITHMETIC, CALCULATION, exceeds
 from polymodel._types import Bools, Floats, Ints
-from polymodel.errors import PrecisionError
 from polymodel.routing._problem import Problem, Result
+from polymodel.routing.routes.convex._existence import overflow
 
 #: Where new lines go, on the way from z to the point that has the dual's slope.
 _FAN = np.array([-1.0, 0.0, 0.25, 0.5, 0.75, 1.0, 2.0])
@@ -181,10 +181,7 @@ class Tangents:
             owner, at, slope = (part[np.append(True, new)] for part in (owner, at, slope))
         self._owner, self._at = owner, at
         if len(bare := np.setdiff1d(self._all, self._owner)):
-            raise PrecisionError(
-                f"The objective's term of {self._name(int(self.column[bare[0]]))} overflows within "
-                "its bounds. Measure it in a larger unit."
-            )
+            raise overflow(self._name(int(self.column[bare[0]])))
 
     def _read(self, result: Result) -> tuple[Floats, Floats, Floats]:
         """Return each z, the slope that the duals ask for, and the nearest point that has it."""

@@ -10,8 +10,9 @@ from polymodel._precision import AGREEMENT
 from polymodel._types import Bools, Floats, Ints
 from polymodel.errors import InfeasibleError, TimeLimitError
 from polymodel.routing._problem import STOPPED, Problem, Result, Status
-from polymodel.routing.analysis._bounds import conflict
+from polymodel.routing.analysis._bounds import has_conflict
 from polymodel.routing.analysis._links import entangled, link
+from polymodel.routing.analysis._minimisation import minimisation
 from polymodel.routing.highs._linear import holds, stalled
 from polymodel.routing.highs._session import Highs
 from polymodel.routing.routes.generation._guesses import even_prices
@@ -30,14 +31,14 @@ def generate_columns(problem: Problem, highs: Highs) -> tuple[Result, list[Ints]
     Also return, for each region, an order of the elements whose prefixes prove the result: the
     problem has the same optimum, or is infeasible still, with those subset constraints alone.
     """
-    minimization = replace(problem, cost=problem.sense * problem.cost, maximize=False)
-    marks = _to_link(minimization)
-    linked, invert = link(minimization, marks)
-    if any(mark.any() for mark in marks) and (fault := conflict(linked)):
-        return Result("infeasible", message=fault), []
+    least = minimisation(problem)
+    marks = _to_link(least.problem)
+    linked, invert = least.apply(link, marks)
+    if any(mark.any() for mark in marks) and has_conflict(linked):
+        return Result("infeasible"), []
     shares = [
         share if region.base else np.where(region.function._sign * share < 0, share, 0.0)
-        for region, share in zip(problem.regions, even_prices(minimization), strict=True)
+        for region, share in zip(problem.regions, even_prices(least.problem), strict=True)
     ]
     blocks = [
         Block(region, linked, stable_order(region.function._sign * share))
@@ -68,7 +69,7 @@ def generate_columns(problem: Problem, highs: Highs) -> tuple[Result, list[Ints]
     orders = [offer.order for offer in proof.offers] if proof else []
     result = _conclude(master, status)
     if status != "infeasible":
-        result = _signed(invert(result), problem.sense)
+        result = invert(result)
     return replace(result, columns=max(master.made, search.made)), orders
 
 
@@ -102,17 +103,9 @@ def _conclude(master: Master, status: Status) -> Result:
     if status in STOPPED:
         return Result(status, x, bound)
     if x is None or abs(master.gap) > AGREEMENT:
-        raise stalled("column generation")
+        raise stalled("the generation route")
     rows, reduced, prices = master.duals()
     return Result(status, x, bound, rows, reduced, tuple(prices))
-
-
-def _signed(result: Result, sense: float) -> Result:
-    """Return the result of a minimisation in the given sense."""
-    names = "bound", "row_duals", "reduced_costs"
-    given = {name: value for name in names if (value := getattr(result, name)) is not None}
-    signed = {name: sense * value for name, value in given.items()}
-    return replace(result, prices=tuple(sense * price for price in result.prices), **signed)
 
 
 def _elastic(master: Master) -> Problem:

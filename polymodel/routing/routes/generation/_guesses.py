@@ -8,12 +8,12 @@ from polymodel._run import current_run
 from polymodel._types import Floats
 from polymodel.routing._problem import Problem, Region, naming
 from polymodel.routing.analysis._bounds import SideBounds
+from polymodel.routing.analysis._links import column_uses
 
 
 def even_prices(problem: Problem) -> list[Floats]:
     """Return a guess at each element's price: an even share of the cost of its variables."""
-    uses = sum(np.bincount(r.matrix.indices, minlength=len(problem.cost)) for r in problem.regions)
-    share = problem.cost / np.maximum(uses, 1)
+    share = problem.cost / np.maximum(column_uses(problem), 1)
 
     def of(region: Region) -> Floats:
         element = np.arange(len(region)).repeat(np.diff(region.matrix.indptr))

@@ -14,7 +14,7 @@ from polymodel._precision import AGREEMENT
 from polymodel._types import Floats, Ints
 from polymodel.errors import PrecisionError
 from polymodel.routing._problem import STOPPED, Problem, Result, Status, canonical
-from polymodel.routing.analysis._bounds import conflict, fold_bounds
+from polymodel.routing.analysis._bounds import fold_bounds, has_conflict
 from polymodel.routing.highs._growing import Growing
 from polymodel.routing.highs._linear import holds, rounded, solve_linear, stalled
 from polymodel.routing.highs._session import LEAN, STRICT, Highs
@@ -136,7 +136,7 @@ class Search:
     def _without_point(self, status: Status) -> Status:
         if status in STOPPED or (status == "infeasible" and self.x is None):
             return status
-        raise stalled("the cutting planes")
+        raise stalled("the generation route")
 
     def _gap(self) -> float:
         if self.x is None or self.bound == -np.inf:
@@ -213,4 +213,4 @@ def _substituted(problem: Problem, integers: Floats) -> Problem | None:
     lower, upper = problem.row_lower - shift, problem.row_upper - shift
     rest = replace(_continuous(problem), matrix=matrix, row_lower=lower, row_upper=upper)
     rest = fold_bounds(rest.only_rows(np.flatnonzero(lengths))).problem
-    return None if conflict(rest) else rest
+    return None if has_conflict(rest) else rest

@@ -204,7 +204,15 @@ def test_a_domain_binds_without_a_weight_and_its_price_is_no_dual():
     assert (result.x[0], result.row_duals[0], result.reduced_costs[0]) == (-2, 0, 0)
     outside = solve(replace(problem, upper=np.array([-3.0])))
     assert outside.status == "infeasible"
-    assert "term0 needs an argument of 0 or more" in outside.message
+    assert "the argument of term0 is too low by 1." in outside.message
+
+
+@pytest.mark.parametrize("route", [None, *routes_for(model([0] * 3, [region(F)]))])
+def test_the_term_whose_domain_is_out_of_reach_is_the_one_named(route):
+    offset = np.array([1, -0.1, -0.5 - F("c")])
+    result = solve(with_term(model([0, 0, 0], [region(F)]), LOG, offset=offset), route=route)
+    assert result.status == "infeasible"
+    assert "the argument of term2 is too low by 0.5." in result.message
 
 
 def test_a_domain_is_not_blamed_for_rows_that_conflict_without_it():
@@ -221,8 +229,9 @@ def test_a_bad_term_is_named(weight, words):
         solve(with_term(model([1]), SQUARE, weight))
 
 
-def test_a_term_that_overflows_is_named():
-    problem = model([0, 0], rows=[(0, [1, -1], 1)], lower=800)
+@pytest.mark.parametrize("rows", [[(0, [1, -1], 1)], []])
+def test_a_term_that_overflows_is_named(rows):
+    problem = model([0, 0], rows=rows, lower=800)
     with pytest.raises(pm.PrecisionError, match="x0 overflows"):
         solve(with_term(problem, Exp()))
 

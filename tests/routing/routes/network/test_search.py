@@ -100,7 +100,7 @@ def test_one_cost_or_one_coefficient_is_named(column):
         (replace(problem, cost=cost), f"the cost of x{column} is out of line"),
         (
             replace(problem, matrix=csr_array(matrix)),
-            f"coefficients of x{column} in row{column // 8}",
+            f"coefficients of x{column} in the constraints row{column // 8}",
         ),
     ):
         result = solve(changed)
@@ -188,7 +188,8 @@ def test_convex_models_without_an_optimum():
     loads = np.tile(np.eye(8), 7)
     assert solve(with_term(fleet(need=6), SQUARE, matrix=loads)).message.endswith("miss by 2.")
     result = solve(with_term(fleet(), NegLog(), matrix=loads, offset=-5.5))
-    assert (result.status, "argument of 0 or more" in result.message) == ("infeasible", True)
+    assert result.status == "infeasible"
+    assert "not where the objective is defined" in result.message
     endless = replace(fleet(feeder=INF), upper=np.full(56, INF), cost=np.zeros(56))
     assert solve(with_term(endless, NegLog(), matrix=loads), route="grouping").status == "unbounded"
 
