@@ -37,6 +37,12 @@ def test_crumbs_in_a_target_change_nothing():
     assert pm.project(f, nearly, None).x == pytest.approx(pm.project(f, y, None).x, abs=1e-10)
 
 
+@pytest.mark.parametrize("unit", [2.0**-700, 2.0**700])
+def test_units_whose_squares_no_float_holds_change_nothing(unit):
+    f, black = black_box()
+    assert pm.minimize_submodular(unit * black).set == pm.minimize_submodular(f).set
+
+
 def test_a_search_that_is_stuck_starts_again(monkeypatch):
     f, oracle = black_box()
     advance, calls = Descent.advance, []

@@ -4,6 +4,8 @@ These are the minor cycles of Wolfe, "Finding the nearest point in a polytope" (
 stay positive and add up to 1, so the point lies in the hull whatever rounding does to the rest.
 """
 
+import math
+
 import numpy as np
 
 from polymodel._precision import ARITHMETIC
@@ -36,17 +38,25 @@ class Corral:
         """The errors of the point. A huge vertex with a tiny weight adds little to them."""
         return self.weights @ self._errors[: len(self.weights)]
 
+    @property
+    def norm(self) -> float:
+        """The length of the point."""
+        point = self.point / self.unit
+        return math.sqrt(point @ point) * self.unit
+
     def _start(self, vertex: Floats, order: Ints, errors: Floats | float) -> None:
         #: The order that gave each vertex.
         self.orders: list[Ints] = []
         self.weights = np.zeros(0)
         self._lift = float(np.abs(vertex).mean()) or 1.0
+        #: A power of two near the lift. In this unit, squares neither overflow nor vanish.
+        self.unit = 2.0 ** (math.frexp(self._lift)[1] - 1)
         # Storage with room to grow, a column for each vertex.
         self._vertices, self._q = np.zeros((len(vertex), 0)), np.zeros((len(vertex) + 1, 0))
         self._r, self._errors = np.zeros((0, 0)), np.zeros((0, np.size(errors)))
         self._append(vertex, order, errors)
         self.weights[0], self.point = 1.0, vertex
-        self._record, self._idle = float(vertex @ vertex), 0
+        self._record, self._idle = self.norm, 0
 
     def add(self, vertex: Floats, order: Ints, errors: Floats | float = 0.0) -> bool:
         """Take in a vertex and drop those no longer needed. Return False if that leads nowhere."""
@@ -76,12 +86,12 @@ class Corral:
             self.weights = np.maximum(self.weights + room.min() * (target - self.weights), 0)
             self._drop(int(falling[room.argmin()]))
         self.weights, self.point = target, self.vertices @ target
-        norm = float(self.point @ self.point)
+        norm = self.norm
         self._idle = 0 if norm < self._record else self._idle + 1
         self._record = min(self._record, norm)
 
     def _append(self, vertex: Floats, order: Ints, errors: Floats | float) -> bool:
-        rest, k = np.append(self._lift, vertex), len(self.weights)
+        rest, k = np.append(self._lift, vertex) / self.unit, len(self.weights)
         q, length, within = self._q[:, :k], np.linalg.norm(rest), np.zeros(k)
         for _ in range(2):  # Gram-Schmidt, twice over to keep Q orthogonal
             along = rest @ q

@@ -73,13 +73,13 @@ class Block:
 
     def _rescale(self) -> None:
         """Where the norm falls slowly, give more weight to the entries that keep it up."""
-        sizes = np.abs(self.corral.point)
-        if _BRISK * np.linalg.norm(sizes) > self._norm:
+        if _BRISK * self.corral.norm > self._norm:
+            sizes = np.abs(self.corral.point)
             factors = 1 + _STRETCH * (sizes / sizes.max()) ** 2
             factors = np.minimum(factors, _STRETCH**3 / self.scale)
             self.corral.stretch(factors)
             self.scale *= factors
-        self._norm = float(np.linalg.norm(self.corral.point))
+        self._norm = self.corral.norm
 
     def _consider(self, vertex: Vertex, tie: float) -> None:
         """Keep the partition along `order` if it spreads the levels further than any before.
@@ -91,7 +91,7 @@ class Block:
             levels, cuts = _rising_levels(
                 vertex.gains[members] + tie / size * np.arange(size), None
             )
-            spread = float(levels.std())
+            spread = float((levels / self.corral.unit).std()) * self.corral.unit
             if spread > self._spread + tie or len(self._parts) == 1:
                 self._improved = self._age
             elif spread < self._spread - tie or len(cuts) <= len(self._parts):
