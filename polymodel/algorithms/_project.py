@@ -135,7 +135,9 @@ def fair_share(
         program = read_region(f, guarantees, upper, False, integer, check)
         if base := not np.isfinite(program.upper).any():
             require_finite(f, np.arange(len(ground)), "With no upper bounds, the amount to share")
-        fairness = Squares(np.zeros(len(ground)), np.where(shares > 0, shares, 1.0))
+        rates = np.ones(len(ground))
+        rates[shares > 0] = _centred(shares[shares > 0])
+        fairness = Squares(np.zeros(len(ground)), rates)
         cost = 1 + 2 * tier + (shares > 0)
         return Point._of(*solve(replace(program, cost=cost, base=base, objective=fairness)))
 
@@ -181,5 +183,11 @@ def project(
         raise ValueError(f"weights[{f.ground[i]!r}] is {pull[i]:g}. Give a positive weight.")
     with running(time_limit, progress, executor):
         program = read_region(f, lower, upper, base, False, check)
-        distance = Squares(program.sign * target, 1 / pull)
+        distance = Squares(program.sign * target, 1 / _centred(pull))
         return Point._of(*solve(replace(program, objective=distance)))
+
+
+def _centred(weights: Floats) -> Floats:
+    """Scale positive weights, exactly, to lie around 1. Only their ratios matter."""
+    powers = np.frexp(weights)[1]
+    return np.ldexp(weights, -(powers.min() + powers.max()) // 2 + 1) if len(weights) else weights

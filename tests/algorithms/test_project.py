@@ -60,6 +60,13 @@ def test_agrees_with_a_generic_quadratic_solver(name):
     assert pm.fair_share(f).x == pytest.approx(x.value, abs=1e-4)
 
 
+@pytest.mark.parametrize("unit", [5e307, 5e-324])
+def test_only_the_ratios_of_weights_matter(unit):
+    f, weights = pm.Coverage.from_sets(["pqrs", "pqrs"]), [unit, 3 * unit]
+    assert pm.fair_share(f, weights).x == pytest.approx([1, 3])
+    assert pm.project(f, 4, weights=weights).x == pytest.approx([1, 3])
+
+
 def test_weights_must_be_positive():
     f = pm.Modular({"a": 1, "b": 1})
     with pytest.raises(ValueError, match=r"weights\['b'\] is -1"):
