@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polymodel._precision import AGREEMENT, CALCULATION, PROMISED, exceeds
+from polymodel._precision import AGREEMENT, CALCULATION, EPSILON, PROMISED, exceeds
 from polymodel._types import Floats, Ints
 from polymodel.queueing._descent import MOST_CLASSES, Descent
 from polymodel.queueing._distribution import chance_of_longer
@@ -120,10 +120,10 @@ class Search:
             yield (attempt := self._attempt(urgency, limits))
             delays, ahead = attempt.best.delays, np.full(len(limits), np.inf)
             # The aim lies just beyond the target, so that the last rounds meet it from either side.
-            ahead[self.classes] = attempt.reach - 1 - AGREEMENT
+            ahead[self.classes] = np.log(attempt.reach.clip(EPSILON)) - AGREEMENT
             content = exceeds(limits, delays) | ~exceeds(self.caps, delays)
-            wanted = delays * np.maximum(1 + gain * ahead, 0.25)
-            limits = self._feasible(wanted, gain * delays)
+            wanted = delays * (1 + gain * ahead)
+            limits = np.maximum(self._feasible(wanted, gain * delays), delays / 4)
             move = np.where(content & (limits >= delays), 0.0, (limits / delays - 1) / gain)
             miss = 1 - attempt.reach.min()
             if np.abs(move).max() <= (AGREEMENT if miss <= 0 else max(miss / 1000, PROMISED / 10)):
@@ -135,7 +135,11 @@ class Search:
             gain = (gain / (1 - trend)).clip(1 / 64, np.where(blocked, ceiling, 10_000))
 
     def _feasible(self, limits: Floats, give: Floats) -> Floats:
-        """Raise the limits of each set in conflict by multiples of `give`, up to their caps."""
+        """Raise the limits of each set in conflict by multiples of `give`, up to their caps.
+
+        The worst set comes first. It has then given all that it should, and leaves the conflict of
+        any larger set to the other members, if they can end it.
+        """
         while True:
             limits = np.minimum(limits, self.caps)
             give = np.where(limits < self.caps, give, 0.0)
@@ -143,6 +147,7 @@ class Search:
             if not len(conflict):
                 return limits
             limits[conflict] += shortfall * give[conflict]
+            give[conflict] *= PROMISED
 
 
 def _nearest(tried: list[Attempt]) -> Attempt:

@@ -63,7 +63,7 @@ class Distribution:
         misses = [
             f"{_percent(reached[i])} of {labels[i]!r} start within {times[i]:g} "
             f"({100 * asked[i]:.10g}% asked)"
-            for i in short[:_MOST_NAMED]
+            for i in np.sort(short[:_MOST_NAMED])
         ]
         if len(short) > _MOST_NAMED:
             misses.append(f"and {len(short) - _MOST_NAMED:,} more classes fall short")
