@@ -4,6 +4,7 @@ import math
 import numbers
 import reprlib
 from collections.abc import Callable, Iterable, Mapping, Sequence, Set
+from datetime import timedelta
 from decimal import Decimal
 from functools import cached_property
 from itertools import islice
@@ -20,7 +21,7 @@ class Ground:
     """The labels of a ground set, and the way from labels to positions."""
 
     def __init__(self, labels: Iterable[Label]) -> None:
-        self.labels: tuple[Label, ...] = tuple(labels)
+        self.labels: tuple[Label, ...] = tuple(_items(labels, "ground"))
         if not isinstance(labels, range) and len(self.index) < len(self.labels):
             twice = next(a for i, a in enumerate(self.labels) if self.index[a] != i)
             raise ValueError(f"The label {twice!r} appears twice. Give each element its own.")
@@ -31,7 +32,10 @@ class Ground:
     @cached_property
     def index(self) -> dict[Label, int]:
         """The position of each label."""
-        return dict(zip(self.labels, range(len(self.labels)), strict=True))
+        try:
+            return dict(zip(self.labels, range(len(self.labels)), strict=True))
+        except TypeError as error:
+            raise _unhashable("ground", error) from None
 
     def positions(self, labels: Iterable[Label], name: str) -> Ints:
         """Return the position of each of `labels`, an argument that errors call `name`."""
@@ -40,16 +44,29 @@ class Ground:
         index = self.index
         if isinstance(labels, str) and len(labels) > 1 and labels in index:
             raise TypeError(f"{name} is the one label {labels!r}. Put it in a list.")
+        items = _items(labels, name)
         try:
-            return np.array([index[label] for label in _items(labels, name)], dtype=np.intp)
+            return np.array([index[label] for label in items], dtype=np.intp)
+        except TypeError as error:
+            raise _unhashable(name, error) from None
         except KeyError as error:
+            spelt = isinstance(labels, str) and len(labels) > 1
             raise ValueError(
-                f"{name} has the unknown label {error.args[0]!r}. "
+                f"{name} has the unknown label {error.args[0]!r}"
+                f"{f', since {labels!r} is not in a list' if spelt else ''}. "
                 f"The labels are {show(self.labels)}."
             ) from None
 
     def subset(self, labels: Iterable[Label], name: str) -> Ints:
         """Return the distinct positions of `labels`, rising."""
+        if not isinstance(labels, str):
+            labels = list(_items(labels, name))
+            # True and False would pass for the labels 1 and 0.
+            if labels and all(map(_is_flag, labels)) and not any(map(_is_flag, self.labels)):
+                raise ValueError(
+                    f"{name} is a mask. Give the labels that it marks, as with "
+                    "itertools.compress(f.ground, mask)."
+                )
         return np.unique(self.positions(labels, name))
 
     def order(self, labels: Iterable[Label], name: str = "order") -> Ints:
@@ -59,11 +76,12 @@ class Ground:
         order = self.positions(labels, name)
         counts = np.bincount(order, minlength=len(self))
         if (counts != 1).any():
-            odd = int(np.argmax(counts != 1))
-            raise ValueError(
-                f"{name} has the label {self.labels[odd]!r} {counts[odd]} times. "
-                "List every label once."
+            fault = (
+                f"has the label {self.labels[counts.argmax()]!r} {counts.max()} times"
+                if counts.max() > 1
+                else f"lacks {show(self.pick(np.flatnonzero(counts == 0)))}"
             )
+            raise ValueError(f"{name} {fault}. List every label once.")
         return order
 
     def pick(self, positions: Ints) -> list[Label]:
@@ -100,8 +118,8 @@ class Ground:
         entries = _sequence(values, name)
         if len(entries) != len(self):
             raise ValueError(
-                f"{name} has {len(entries)} values for {len(self)} elements. "
-                "Give one for each, in ground order, or a mapping by label."
+                f"{name} has {len(entries)} values for {len(self)} elements. Give one for each of "
+                f"{show(self.labels)}, in that order, or a mapping by label."
             )
         return floats(entries, lambda i: f"{name}[{self.labels[i]!r}]", none=none)
 
@@ -178,15 +196,18 @@ def show(labels: Iterable[Label], most: int = 8) -> str:
 
 def _real(value: Any, i: int, name_of: Callable[[int], str], none: float | None) -> float:
     if isinstance(value, np.ndarray) and value.ndim == 0:
-        value = value.item()
+        value = value[()]
+    if isinstance(value, timedelta | np.timedelta64):  # numpy's would pass for its count of ticks
+        raise ValueError(
+            f"{name_of(i)} is the duration {value}. Give a number, with one unit for all times and "
+            "rates."
+        )
     if isinstance(value, numbers.Real | Decimal | np.bool_):
         return float(value)
     if value is None and none is not None:
         return none
     if isinstance(value, str | bytes):
-        numeric = any(map(str.isdigit, str(value)))
-        advice = "Convert it with float() first" if numeric else "Give a number"
-        raise ValueError(f"{name_of(i)} is the text {value!r}. {advice}.")
+        raise ValueError(f"{name_of(i)} is the text {value!r}. Convert it to a number first.")
     raise ValueError(f"{name_of(i)} is {reprlib.repr(value)}. Give a real number.")
 
 
@@ -200,8 +221,19 @@ def _is_scalar(values: Any) -> bool:
 
 def _items(labels: Iterable[Label], name: str) -> Iterable[Label]:
     if not isinstance(labels, Iterable):
-        raise TypeError(f"{name} is {labels!r}. Give a collection of labels, such as [{labels!r}].")
+        raise TypeError(f"{name} is {reprlib.repr(labels)}. Give a list of labels.")
     return labels
+
+
+def _unhashable(name: str, error: TypeError) -> TypeError:
+    return TypeError(
+        f"{name} has an entry that is no label ({error}). Give a flat list of labels, such as "
+        "strings, numbers or tuples."
+    )
+
+
+def _is_flag(value: Any) -> bool:
+    return isinstance(value, bool | np.bool_)
 
 
 def _keys_and_values(values: Mapping[Label, Any]) -> tuple[list[Label], Sequence[Any]]:
@@ -213,8 +245,9 @@ def _keys_and_values(values: Mapping[Label, Any]) -> tuple[list[Label], Sequence
 
 def _sequence(values: Any, name: str) -> Any:
     if isinstance(values, Set) or _is_scalar(values):
+        fault = "has no order" if isinstance(values, Set) else "is not one number for each element"
         raise ValueError(
-            f"{name} is {reprlib.repr(values)}, which has no order. "
+            f"{name} is {reprlib.repr(values)}, which {fault}. "
             "Give a sequence, or a mapping by label."
         )
     if not isinstance(values, np.ndarray):

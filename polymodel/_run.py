@@ -61,7 +61,7 @@ def running(
         raise ValueError(f"time_limit is {time_limit!r}. Give seconds, 0 or more, or None.")
     if executor is not None and not isinstance(executor, Executor):
         raise TypeError(
-            f"executor is a {type(executor).__name__}, not a concurrent.futures.Executor. "
+            f"executor is of type {type(executor).__name__}. Give a concurrent.futures.Executor. "
             "For Dask, pass client.get_executor()."
         )
     deadline = math.inf if time_limit is None else time.monotonic() + time_limit

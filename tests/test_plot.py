@@ -209,6 +209,7 @@ FOUR = LossSystem([1, 2, 3, 4], 1, 2)
         (lambda: plot.region(FOUR.schedule(1)), ValueError, "has 4. Use plot.groups"),
         (lambda: plot.region(MG1([0, 0.5], 1).schedule(1)), ValueError, "0 has no arrivals"),
         (lambda: plot.groups(None), TypeError, "NoneType cannot be drawn"),
+        (lambda: plot.groups(FOUR.schedule(1), Figure()), TypeError, "ax is of type Figure"),
         (lambda: plot.simulation(FOUR.schedule(1)), TypeError, r"plan.simulate\(\)"),
         (lambda: plot.within(FOUR.schedule(1)), TypeError, "LossPlan has no waits"),
         (lambda: plot.within(MG1([0.5], 1, 1).schedule(1)), ValueError, "simulate"),

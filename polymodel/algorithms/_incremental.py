@@ -41,9 +41,10 @@ def _require_the_papers_problem(program: Program) -> None:
         )
 
     for i in np.flatnonzero(program.cost <= 0):
+        usual, other = ("minimize", "maximize") if mirrored else ("maximize", "minimize")
         refuse(
-            f"needs to {'minimise' if mirrored else 'maximise'} with positive costs, "
-            f"and {f.ground[i]!r} has no such cost"
+            f"needs costs that are positive in {usual} or negative in {other}, "
+            f"and that of {f.ground[i]!r} is not"
         )
     if not is_finite(f):
         refuse("needs a function whose values are all finite")

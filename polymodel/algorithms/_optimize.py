@@ -163,7 +163,10 @@ def _optimize(
     solution = Solution._of(program, partition, sense)
     if program.objective is not None and not np.isfinite(solution.objective):
         i = int(np.argmin(np.isfinite(program.worth(partition.point))))
-        if program.lower[i] < partition.point[i] < program.upper[i]:
+        # A pole lies at an edge of the domain. That of a Separable is known only by the bounds.
+        known = isinstance(program.objective, SumOfTerms)
+        least, most = program.objective.domain() if known else (program.lower, program.upper)
+        if least[i] < partition.point[i] < most[i]:
             raise PrecisionError(
                 f"The objective is past 1e308 where {f.ground[i]!r} is {solution.x[i]:.6g}, and no "
                 "feasible point does better. Measure x in a larger unit."

@@ -75,7 +75,9 @@ class SetFunction:
         """
         vertex = self._vertex(self._ground.order(order))
         if not np.isfinite(vertex).all():
-            raise ValueError("This order cuts an infinite capacity, so it has no vertex.")
+            raise ValueError(
+                "This order cuts an infinite capacity, so it has no vertex. Make that finite."
+            )
         return vertex
 
     def restrict(self, subset: Iterable[Label]) -> "SetFunction":

@@ -115,9 +115,13 @@ def compare(f: SetFunction, first: Ints, second: Ints, floor: float = 0.0) -> fl
     if not excess > PROMISED * size:
         return excess / size if excess > 0 else 0.0
     kind, other, sign = ("super", "sub", ">") if f.supermodular else ("sub", "super", "<")
+    declared = (
+        f"Oracle(..., supermodular={not f.supermodular}), or "
+        f"{'Concave' if f.supermodular else 'Convex'}OfSum for a function of a sum"
+    )
     labels = [f._ground.pick(np.sort(positions)) for positions in (first, second)]
     advice = (
-        f"Correct the function, or declare it {other}modular if it is."
+        f"Correct the function. If it is {other}modular, use {declared}."
         if excess > AGREEMENT * sum(map(abs, values))
         else "If that is rounding, compute f more precisely, as with log1p(s) for log(1 + s), or "
         f"give an Oracle noise={rounded_up(excess)} or more."

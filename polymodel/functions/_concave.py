@@ -34,7 +34,11 @@ class _FunctionOfSum(SetFunction):
         ground, values = labelled(weights, name)
         super().__init__(ground, supermodular)
         self._weights = amounts(values, lambda i: f"{name}[{ground.labels[i]!r}]")
-        self._total, self._h, self._checked = float(values.sum()), h, False
+        self._h, self._checked = h, False
+        with np.errstate(over="ignore"):
+            self._total = float(values.sum())
+        if self._total == math.inf:
+            raise ValueError(f"The sum of {name} is past 1e308. Use a larger unit.")
         if not callable(h):
             raise TypeError(f"h is {h!r}. Give a function of arrays, such as numpy.sqrt.")
         ends = np.array([0.0, self._total])

@@ -100,9 +100,8 @@ class Oracle(SetFunction):
             noise = self._noise + computed(values)
             return noise, noise
         if self._single_precision:
-            return SINGLE * np.abs(values), SINGLE * (
-                np.abs(values) + np.abs(values).max(initial=0)
-            )
+            noise = SINGLE * np.abs(values)
+            return noise, noise + noise.max(initial=0)
         noise, doubt = self._digits.errors(values)
         return np.maximum(noise, seen := self._measured * np.abs(values)), np.maximum(doubt, seen)
 
@@ -114,7 +113,8 @@ class Oracle(SetFunction):
         if last is None or not np.array_equal(last[: len(order)], order):
             last = np.append(order, self._others(order))
             (answer,) = self._call(self._gains_fn, [last.copy()])
-            answer = answer if isinstance(answer, np.ndarray) else np.array(list(answer), object)
+            if not isinstance(answer, np.ndarray):
+                answer = np.array(list(answer) if isinstance(answer, Iterable) else answer, object)
             if answer.shape != last.shape:
                 raise ValueError(
                     f"gains returned the shape {answer.shape} for {len(last)} elements. "

@@ -13,8 +13,9 @@ def require_function(f: Any) -> SetFunction:
     """Return `f`, or say how to make a set function of it."""
     if not isinstance(f, SetFunction):
         raise TypeError(
-            f"f is a {type(f).__name__}, not a set function. Wrap a callable as "
-            "pm.Oracle(ground, fn), or a graph as pm.Coverage or pm.GraphCut."
+            f"f is of type {type(f).__name__}, not a set function. Wrap a callable as "
+            "pm.Oracle(ground, fn), or a graph as pm.Coverage or pm.GraphCut. Of a queue, give "
+            "queue.function."
         )
     return f
 
@@ -24,14 +25,14 @@ def require_region(f: Any) -> None:
     if (empty := require_function(f)._empty) != 0:
         raise ValueError(
             f"f of the empty set is {empty:g}, but a region needs it to be 0. "
-            "Subtract that constant from every value."
+            "Subtract that constant inside the Oracle's fn."
         )
 
 
 def require_finite(f: SetFunction, positions: Ints, what: str) -> None:
     """Refuse an operation that would subtract an infinite capacity."""
     if f._network is not None and not math.isfinite(f._value(positions)):
-        raise ValueError(f"{what} is infinite. Make the capacities that it cuts finite.")
+        raise ValueError(f"{what} is infinite, or past 1e308. Give f smaller capacities.")
 
 
 def is_finite(f: SetFunction) -> bool:

@@ -3,6 +3,7 @@
 from typing import Any
 
 import matplotlib.pyplot as plt
+from matplotlib.axes import Axes
 
 MAIN, PALE, BOUND, CEILING, INK = "#1f6fb2", "#dfe6ec", "#d1600a", "#7b3294", "#222222"
 
@@ -12,6 +13,11 @@ def axes(ax: Any, height: float = 4.4, projection: str | None = None, width: flo
     if ax is None:
         ax = plt.figure(figsize=(width, height), layout="constrained").add_subplot(
             projection=projection
+        )
+    elif not isinstance(ax, Axes):
+        raise TypeError(
+            f"ax is of type {type(ax).__name__}. Give one Matplotlib Axes, as from "
+            "figure.add_subplot(), or leave it out."
         )
     elif (ax.name == "3d") != (projection == "3d"):
         kind = 'with projection="3d"' if projection else "in two dimensions"

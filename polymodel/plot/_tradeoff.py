@@ -50,8 +50,8 @@ def tradeoff(plan: Any, label: Label, ax: Axes | None = None) -> Axes:
     'max_wait of b'
     """
     if not isinstance(plan, BasePlan):
-        raise TypeError(f"A {type(plan).__name__} is no plan. Give the result of schedule().")
-    (i,) = plan._ground.positions([label], "label")
+        raise TypeError(f"plan is of type {type(plan).__name__}. Give the result of schedule().")
+    (i,) = plan._ground.positions([label], "The call")
     waits, name, promised = isinstance(plan, Plan), names(plan._ground.labels)[i], plan._promised
     what, target = f"{'max_wait' if waits else 'min_throughput'} of {name}", plan._targets[i]
     for j in np.flatnonzero(promised.classes == i):

@@ -41,7 +41,7 @@ def view(result: Any) -> View:
     raise TypeError(
         f"A {type(result).__name__} cannot be drawn. Give a solution, from pm.maximize, "
         "pm.minimize or a region's .solution; a point, from pm.fair_share or pm.project; or a "
-        "plan, from a queue's schedule."
+        "plan, from a queue's schedule. For a simulation, use plot.simulation."
     )
 
 

@@ -69,15 +69,13 @@ def read_service_levels(ground: Ground, within: Any) -> ServiceLevels:
 
 
 def _by_position(ground: Ground, within: Any) -> Mapping[int, Any]:
-    if hasattr(within, "columns"):
-        within = {label: tuple(row) for label, row in within.iterrows()}
     if hasattr(within, "items"):
-        labels, pairs = [label for label, _ in within.items()], [pair for _, pair in within.items()]
-        if len(set(where := ground.positions(labels, "within").tolist())) < len(where):
-            raise ValueError("within has a class twice. Give each class one target.")
-        return dict(zip(where, pairs, strict=True))
-    entries = list(within) if isinstance(within, Iterable) else [within]
-    if any(map(np.isscalar, entries)):
+        rows = _rows(within) if hasattr(within, "columns") else list(within.items())
+        where = ground.positions([label for label, _ in rows], "within")
+        for i in np.flatnonzero(np.bincount(where) > 1):
+            raise ValueError(f"within has {ground.labels[i]!r} twice. Give it one target.")
+        return dict(zip(where.tolist(), (pair for _, pair in rows), strict=True))
+    if not np.iterable(within) or any(map(np.isscalar, entries := list(within))):
         return dict.fromkeys(range(len(ground)), _pair(within, "within"))
     if len(entries) != len(ground):
         raise ValueError(
@@ -87,8 +85,15 @@ def _by_position(ground: Ground, within: Any) -> Mapping[int, Any]:
     return dict(enumerate(entries))
 
 
+def _rows(frame: Any) -> list[tuple[Label, Any]]:
+    """Read a DataFrame of times and shares, in that order unless its columns say otherwise."""
+    if list(frame.columns) == ["share", "time"]:
+        frame = frame[["time", "share"]]
+    return [(label, tuple(row)) for label, row in frame.iterrows()]
+
+
 def _pair(pair: Any, name: str) -> tuple[float, float]:
-    if not isinstance(pair, tuple | list | np.ndarray) or len(pair) != 2:
+    if not (isinstance(pair, tuple | list | np.ndarray) and np.iterable(pair) and len(pair) == 2):
         raise ValueError(
             f"{name} is {reprlib.repr(pair)}. Give a pair (time, share), such as (30, 0.9) for "
             "90% within 30."

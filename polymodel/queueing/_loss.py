@@ -70,7 +70,7 @@ class LossSystem(System):
         """
         return self._ground.by_label(self._under(read_levels(self._ground, order, "order")))
 
-    def schedule(self, reward: Vector, min_throughput: Vector = None) -> LossPlan:
+    def schedule(self, reward: Vector = 1, min_throughput: Vector = None) -> LossPlan:
         """Find the most rewarding policy that meets every target.
 
         Parameters

@@ -83,14 +83,14 @@ class Queue(System):
         shares = distribution.shares(policy, classes, limits).tolist()
         return dict(zip(self._ground.pick(classes), shares, strict=True))
 
-    def schedule(self, cost: Vector, max_wait: Vector = None, *, within: Any = None) -> Plan:
+    def schedule(self, cost: Vector = 1, max_wait: Vector = None, *, within: Any = None) -> Plan:
         """Find the cheapest policy that meets every target.
 
         Parameters
         ----------
         cost : scalar, sequence, mapping or Series
             What it costs to keep one job of each class waiting for one unit of time. The plan
-            minimises the sum of ``cost * arrival_rate * wait``.
+            minimises the sum of ``cost * arrival_rate * wait``: by default, the jobs waiting.
         max_wait : scalar, sequence, mapping or Series, optional
             The longest mean wait allowed. A class that is left out, or has ``None``, has no target.
         within : (time, share), or a sequence or mapping of them, optional
@@ -150,7 +150,8 @@ class Queue(System):
             raise ValueError(
                 f"{subject} is {offered / self._servers:.6g}, so the queue grows without end. "
                 f"The sum of arrival_rate × mean_service, {offered:.6g}, must be below the number "
-                f"of servers, {self._servers}. Check that both use the same unit of time."
+                f"of servers, {self._servers}. Check that both use the same unit of time, "
+                "or add capacity."
             )
 
     def _limits(self, targets: Floats) -> Floats:

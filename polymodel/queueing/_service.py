@@ -28,7 +28,14 @@ def service_times(
     for i, source in _sources(ground, service).items():
         name = f"service[{ground.labels[i]!r}]"
         members = np.flatnonzero(classes == i)
-        work[members] = _draw(source, name, rng, len(members))
+        try:
+            work[members] = _draw(source, name, rng, len(members))
+        except TypeError as error:
+            raise TypeError(
+                f"{name} is {reprlib.repr(source)}, which gives no durations ({error}). Give a "
+                "distribution from SciPy or Ciw with its parameters, a list of observed "
+                "durations, or a function from a NumPy Generator to one duration."
+            ) from error
         _compare(work[members], mean[i], name)
     return work
 
@@ -67,10 +74,7 @@ def _draw(source: Any, name: str, rng: np.random.Generator, size: int) -> Floats
     elif isinstance(source, Iterable) and not isinstance(source, str) and (seen := list(source)):
         times = rng.choice(amounts(seen, lambda i: f"Entry {i} of {name}"), size)
     else:
-        raise TypeError(
-            f"{name} is {reprlib.repr(source)}. Give a distribution from SciPy or Ciw, a list of "
-            "observed durations, or a function from a NumPy Generator to one duration."
-        )
+        raise TypeError("there is nothing to draw from")
     return amounts(times, lambda _: f"A time drawn from {name}")
 
 

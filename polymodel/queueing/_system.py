@@ -16,7 +16,7 @@ from polymodel.queueing._levels import Levels
 
 def read_rates(arrival_rate: Vector) -> tuple[Ground, Floats]:
     """Read the classes and their arrival rates. One number is one class, with the label 0."""
-    single = isinstance(arrival_rate, numbers.Real)
+    single = isinstance(arrival_rate, numbers.Number) or getattr(arrival_rate, "ndim", 1) == 0
     return labelled([arrival_rate] if single else arrival_rate, "arrival_rate")
 
 

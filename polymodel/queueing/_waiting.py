@@ -15,10 +15,7 @@ from polymodel.functions._concave import ConvexOfSum
 from polymodel.functions._law import DELAY
 from polymodel.queueing._erlang import chance_of_waiting
 from polymodel.queueing._functions import Conserved
-from polymodel.queueing._inputs import (
-    read_levels,
-    read_service_levels,
-)
+from polymodel.queueing._inputs import read_levels, read_service_levels
 from polymodel.queueing._laws import Nonpreemptive, Preemptive
 from polymodel.queueing._levels import Levels, accumulating_delays
 from polymodel.queueing._queue import Queue

@@ -192,6 +192,8 @@ def test_entropy_is_read_at_its_limit():
         (pm.Separable(np.log, lambda x: 3 / x), {}, ValueError, "not the derivative.*'a'"),
         (pm.Separable(lambda x: np.log(x).sum(), np.reciprocal), {}, ValueError, "not their sum"),
         (pm.Separable(math.log, np.reciprocal), {}, TypeError, "numpy.log in place of"),
+        (pm.Separable(np.abs, lambda x: 1 if x else 0), {}, TypeError, "numpy.where in place of"),
+        (pm.Separable(np.log, lambda x: {"a": 1}), {}, TypeError, "slope gave a mapping"),
         (np.log, {}, TypeError, r"pm.Separable\(value, slope\)"),
         (LOG, {"method": "incremental"}, ValueError, "only linear costs"),
         (1, {"integer": "yes"}, TypeError, "integer is 'yes'"),
@@ -244,6 +246,9 @@ def test_data_in_another_order_is_refused():
 def test_an_overflow_is_not_called_infeasible():
     with pytest.raises(pm.PrecisionError, match="past 1e308"):
         pm.minimize(pm.Modular([1000]), pm.Separable(np.exp, np.exp), base=True)
+    terms = SumOfTerms(np.zeros(1), (Terms.of(curves.Exp(), [0]),))
+    with pytest.raises(pm.PrecisionError, match="past 1e308"):
+        pm.minimize(pm.Modular([1000]), terms, lower=900)
 
 
 def tiered():

@@ -109,7 +109,10 @@ def graph(**attributes):
         (lambda: pm.ConcaveOfSum([1], np.sum), "entry by entry"),
         (lambda: pm.GaussianMAC([1], noise=0), "noise is 0"),
         (lambda: F(["z"]), "unknown label 'z'"),
-        (lambda: F.vertex(["a"]), "0 times"),
+        (lambda: F.vertex(["a"]), r"order lacks \{\('b', 1\), None, 2.5\}"),
+        (lambda: pm.GaussianMAC([1e308, 1e308]), "sum of power is past 1e308"),
+        (lambda: pm.fair_share(pm.Modular([1e308, 1e308])), "or past 1e308"),
+        (lambda: pm.Modular(np.array([5], "m8[ns]")), r"weights\[0\] is the duration"),
     ],
 )
 def test_bad_functions_are_named(build, message):
@@ -124,6 +127,17 @@ def test_labels_that_could_be_misread_are_refused():
     for order in (set(f.ground), dict.fromkeys(f.ground, 1)):
         with pytest.raises(TypeError, match="first to last"):
             f.vertex(order)
+    with pytest.raises(ValueError, match="'z', since 'bz' is not in a list"):
+        f("bz")
+    for attempt in (lambda: f([["a"]]), lambda: pm.Oracle([["a"]], len), lambda: pm.Oracle(5, len)):
+        with pytest.raises(TypeError, match="list of labels"):
+            attempt()
+
+
+def test_a_mask_does_not_pass_for_the_labels_0_and_1():
+    with pytest.raises(ValueError, match="include is a mask"):
+        pm.minimize_submodular(pm.Modular([1, 2, 4]), include=np.array([False, False, True]))
+    assert pm.Modular({False: 1, True: 2})([False, True]) == 3
 
 
 @pytest.mark.parametrize("h", [math.sqrt, lambda t: min(t, 2)])

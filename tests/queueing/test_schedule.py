@@ -282,7 +282,7 @@ RATES = {"a": 0.2, "b": 0.3}
         (lambda: LossSystem(RATES, [1, 2], 3), "LossSystem needs one mean"),
         (lambda: MMc(RATES, 1, 2.5), "servers is 2.5"),
         (lambda: LossSystem(RATES, 1, 0), "servers is 0"),
-        (lambda: MG1(RATES, 1).waits(["a"]), "'b' 0 times"),
+        (lambda: MG1(RATES, 1).waits(["a"]), "order lacks {'b'}"),
         (lambda: MG1(RATES, 1).accumulating_waits([1, -1]), r"rates\['b'\] is negative"),
         (lambda: MG1(RATES, 1).schedule({"a": 1}), "cost has no value for {'b'}"),
         (lambda: MG1(RATES, 1).schedule([1, -1]), r"cost\['b'\] is negative"),

@@ -106,7 +106,7 @@ def test_a_policy_can_be_given_in_many_ways():
 
 def test_targets_can_be_given_in_many_ways():
     frame = pd.DataFrame({"time": [60] * 3, "share": [0.9] * 3}, index=list("cab"))
-    ways = (60, 0.9), [(60, 0.9)] * 3, {"c": [60, 0.9], "a": None}, frame
+    ways = (60, 0.9), [(60, 0.9)] * 3, {"c": [60, 0.9], "a": None}, frame, frame.iloc[:, ::-1]
     costs = [WARD.schedule(COST, within=way).cost for way in ways]
     assert_allclose(costs, costs[0], rtol=1e-5)
     assert costs[0] > WARD.schedule(COST).cost
@@ -193,6 +193,19 @@ def test_the_nearest_shares_are_given_and_can_be_had(time, proof):
     WARD.schedule(COST, within={name: (time, share) for name, share in stated.items()})
 
 
+@pytest.mark.parametrize("time", [2, 20])
+def test_equal_targets_come_nearest_in_order_of_arrival(time):
+    with pytest.raises(pm.InfeasibleError) as info:
+        WARD.schedule(COST, within=(time, 0.9))
+    assert info.value.excess == pytest.approx(0.9 - erlang_share(4, 3.2, time / 20), abs=1e-3)
+
+
+def test_targets_need_no_costs():
+    plan = WARD.schedule(within={"c": (60, 0.9)})
+    assert plan.within()["c"] >= 0.9
+    assert plan.cost == pytest.approx(0.16 * WARD.waits([["a", "b", "c"]])["a"])
+
+
 def test_a_class_with_no_arrivals_is_judged_at_the_top():
     queue = MMc({"none": 0, "a": 0.5}, 1, 1)
     share = 1 - 0.5 * np.exp(-1)
@@ -257,6 +270,7 @@ def test_trunk_reservation_lies_below_the_base_of_a_loss_system():
         (lambda: WARD.schedule(1, within={"a": (-1, 0.5)}), r"time in within\['a'\] is negative"),
         (lambda: WARD.schedule(1, within={"a": 30}), r"within\['a'\] is 30. Give a pair"),
         (lambda: WARD.schedule(1, within=[(1, 0.5)]), "1 targets for 3 classes"),
+        (lambda: WARD.schedule(1, within=pd.DataFrame([[9, 0.5]] * 2, ["a", "a"])), "'a' twice"),
         (lambda: WARD.schedule(1, within={"z": (1, 0.5)}), "unknown label 'z'"),
         (lambda: MMc.staffed({"a": 1}, 1, max_wait=0), "no number of servers"),
     ],

@@ -175,6 +175,7 @@ def test_the_progress_bar_shows_only_when_asked_for(plan, capsys):
         ({"service": [[1.0]]}, ValueError, "1 distributions for 2 classes"),
         ({"service": {"c": [1]}}, ValueError, "unknown label 'c'"),
         ({"service": {"a": "gamma"}}, TypeError, r"service\['a'\] is 'gamma'"),
+        ({"service": stats.gamma}, TypeError, r"service\['a'\] is .* with its parameters"),
         ({"service": stats.norm(1, 1)}, ValueError, r"drawn from service\['a'\] is negative"),
     ],
 )

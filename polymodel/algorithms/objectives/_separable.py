@@ -1,6 +1,6 @@
 """An objective that the user gives as two functions."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -119,13 +119,16 @@ class Called(Objective):
         try:
             with np.errstate(all="ignore"):
                 result = getattr(self._terms, name)(x)
-        except TypeError as error:
+        except (TypeError, ValueError, IndexError) as error:
             raise TypeError(
-                f"{name} must take a numpy array, but it raised {error!r}. Use numpy's functions, "
-                "such as numpy.log in place of math.log."
+                f"{name} must take a numpy array of {len(x)} numbers, in the order of f.ground, "
+                f"but it raised {error!r}. Keep your data in such arrays, and use numpy's "
+                "functions, such as numpy.log in place of math.log, and numpy.where in place of if."
             ) from error
         if hasattr(result, "keys"):
             labels = tuple(result.keys())
+            if isinstance(result, Mapping):
+                raise TypeError(f"{name} gave a mapping. Return an array in the order of f.ground.")
             if labels != self._ground.labels and set(labels) == set(self._ground.labels):
                 raise ValueError(
                     f"{name} gave its labels in another order than f.ground, which x follows. Put "
