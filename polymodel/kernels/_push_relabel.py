@@ -5,10 +5,10 @@ from the deficits, and then discharges the nodes in one *wave* from the farthest
 excesses merge on their way, and after that first in, first out until a budget is spent.
 
 In a long, thin graph, one large excess may face a row of small deficits, and a round fills only the
-nearest few. So later rounds take turns with the *mirrored* graph, in which the deficits move and
-merge. Turns grow longer, so the usual O(n^3) bound on a run in one direction ends the loop. Thin
-graphs take a few rounds, and trees just one sweep. Whatever moved the flow, the last search proves
-it maximal, and its heights mark the smallest minimum cut.
+nearest few. So where the deficits outnumber the excesses, later rounds turn to the *mirrored*
+graph, in which the deficits move and merge. Turns grow longer, so the usual O(n^3) bound on a run
+in one direction ends the loop. Thin graphs take a few rounds, and trees just one sweep. Whatever
+moved the flow, the last search proves it maximal, and its heights mark the smallest minimum cut.
 """
 
 from typing import Any
@@ -46,7 +46,7 @@ def route(
             elif not mirrored:
                 break
             rounds += 1
-            if rounds >= turn or not reached:
+            if not reached or (rounds >= turn and _outnumbered(graph, work, lo, hi)):
                 _mirror(graph, lo, hi)
                 mirrored, turn = not mirrored, rounds + 1 + rounds // 16
 
@@ -147,6 +147,17 @@ def _discharge(graph: Graph, work: Work, lo: int, hi: int, reached: int) -> None
             if level < gap:
                 count[lo + level] += 1
         height[v], excess[v], current[v] = level, left, arc
+
+
+@kernel
+def _outnumbered(graph: Graph, work: Work, lo: int, hi: int) -> bool:
+    """Tell whether over twice as many deficits as excesses could still move."""
+    deepest, lead = on_grid(graph.excess, -IMMOVABLE * graph.total, graph.scale), 0
+    for v in range(lo, hi):
+        excess = graph.excess[v]
+        lead += (excess < 0) & (excess > deepest)
+        lead -= 2 * ((excess > 0) & (work.height[v] != STRANDED))
+    return lead > 0
 
 
 @kernel
