@@ -38,6 +38,8 @@ def stable_order(keys: Floats) -> Ints:
 
 def by_group(group: Ints, values: Ints) -> Ints:
     """Sort 32-bit `values` by their `group`, and then by themselves."""
-    packed = group.astype(np.int64) << 32 | values
+    packed = np.left_shift(group, 32, dtype=np.int64)
+    packed |= values
     packed.sort()
-    return packed & 0xFFFFFFFF
+    packed &= 0xFFFFFFFF
+    return packed

@@ -55,7 +55,8 @@ class Network:
         shifts = np.cumsum([0] + [part.nodes - size for part in parts])
 
         def ends(arrays: list[Ints]) -> Ints:
-            shifted = [a + (a >= size) * shift for a, shift in zip(arrays, shifts, strict=False)]
+            pairs = zip(arrays, shifts, strict=False)
+            shifted = [a + (a >= size) * shift if shift else a for a, shift in pairs]
             return np.concatenate(shifted, dtype=np.int32)
 
         def by_node(arrays: list[Floats]) -> Floats:
@@ -82,6 +83,12 @@ class Network:
         """All its finite capacities, those to the sink and from the source included."""
         numbers = np.concatenate([self.capacity, self.to_sink, self.from_source])
         return numbers[numbers < math.inf]
+
+    @property
+    def limited(self) -> bool:
+        """Whether all its capacities add up to a finite number, and so every cut does."""
+        with np.errstate(over="ignore"):
+            return self.capacity.sum() + self.to_sink.sum() + self.from_source.sum() < math.inf
 
     def scaled(self, factor: float) -> "Network":
         """Multiply by a positive number."""

@@ -31,7 +31,7 @@ def require_region(f: Any) -> None:
 
 def require_finite(f: SetFunction, positions: Ints, what: str) -> None:
     """Refuse an operation that would subtract an infinite capacity."""
-    if f._network is not None and not math.isfinite(f._value(positions)):
+    if f._network is not None and not (f._network.limited or math.isfinite(f._value(positions))):
         raise ValueError(f"{what} is infinite, or past 1e308. Give f smaller capacities.")
 
 

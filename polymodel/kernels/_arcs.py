@@ -7,6 +7,7 @@ import numpy as np
 from polymodel._types import Floats, Ints
 from polymodel.errors import TooLargeError
 from polymodel.kernels._compile import kernel, prepared, worth_compiling
+from polymodel.kernels._numbers import Extent
 
 #: Nodes and arcs, opposites included, are numbered in 32 bits.
 MOST_ARCS = 10**9
@@ -22,8 +23,9 @@ class Arcs(NamedTuple):
     tail: Ints
     mate: Ints
     capacity: Floats
-    #: Where each of the given arcs went. A stored network may hold a layout without it.
+    #: Where each of the given arcs went. A stored network may hold a layout without these two.
     place: Any = None
+    extent: Extent = Extent()  #: of the capacities
 
     @classmethod
     def gather(cls, nodes: int, tail: Ints, head: Ints, capacity: Floats) -> "Arcs":
@@ -44,7 +46,7 @@ class Arcs(NamedTuple):
         seen[:] = -1
         given = tail, head, np.ascontiguousarray(capacity, dtype=float)
         prepared(_fill, compiled)(*given, order, start, seen, first, *merged, place)
-        return cls(first[:-1].copy(), *merged, place)
+        return cls(first[:-1].copy(), *merged, place, Extent().including(merged[2:], compiled))
 
     @property
     def nodes(self) -> int:
@@ -58,7 +60,7 @@ class Arcs(NamedTuple):
 
     def mirrored(self) -> "Arcs":
         """Return the network with every arc turned round."""
-        return Arcs(self.first, self.tail, self.mate, self.capacity[self.mate])
+        return self._replace(capacity=self.capacity[self.mate], place=None)
 
     def share_out(self, values: Floats, capacity: Floats) -> Floats:
         """Divide a value on each merged arc among the given arcs, filling each in turn."""

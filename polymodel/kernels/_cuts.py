@@ -30,15 +30,17 @@ class Cut(NamedTuple):
         """Find it by one maximum flow."""
         terms = Terms(loss, gain, np.where(price == math.inf, 0.0, price), price).finite(arcs)
 
-        def solve(uncut: float) -> tuple[Cut, Any, float]:
+        def solve(uncut: float) -> Cut:
             flow, priced = terms.preflow(arcs, uncut)
             flow.reprice(priced.after)
             flow.cut()
-            inside, net = flow.inside, terms.gain + terms.before - terms.loss
-            paid = float(np.maximum(np.where(inside, -net, net), 0).sum())
-            return cls(inside, flow, arcs.capacity, terms), ~inside, paid
+            return cls(flow.inside, flow, arcs.capacity, terms)
 
-        return sharpened(arcs, solve)
+        def review(cut: Cut) -> tuple[Any, float]:
+            net = terms.gain + terms.before - terms.loss
+            return ~cut.inside, float(np.maximum(np.where(cut.inside, -net, net), 0).sum())
+
+        return sharpened(arcs, solve, review)
 
     def balances(self, loss: Floats, price: Floats) -> Floats:
         """Return what each node adds to a set, net of the flow on its arcs, for these finite terms.

@@ -40,14 +40,16 @@ def entry_steps(arcs: Arcs, terms: Terms, rank: Ints, steps: range) -> Ints:
     """
     terms, rank = terms.finite(arcs), np.minimum(rank, steps.stop).astype(np.int32)
 
-    def solve(uncut: float) -> tuple[Ints, Ints, float]:
-        entry = _recurse(*terms.preflow(arcs, uncut), rank, steps)
-        entered, waited = entry < steps.stop, entry > steps.start
-        last = np.where(rank < entry, terms.after, terms.before)  # before it enters
-        paid = (terms.loss - np.minimum(terms.before, 0)) @ entered + terms.gain @ waited
-        return entry, entry, paid + np.maximum(last[waited], 0).sum()
+    def solve(uncut: float) -> Ints:
+        return _recurse(*terms.preflow(arcs, uncut), rank, steps)
 
-    return sharpened(arcs, solve) if len(rank) else rank
+    def review(entry: Ints) -> tuple[Ints, float]:
+        last = np.where(rank < entry, terms.after, terms.before)  # before it enters
+        entered = (terms.loss - np.minimum(terms.before, 0))[entry < steps.stop]
+        waited = (terms.gain + np.maximum(last, 0))[entry > steps.start]
+        return entry, entered.sum() + waited.sum()
+
+    return sharpened(arcs, solve, review) if len(rank) else rank
 
 
 def _recurse(flow: Preflow, terms: Terms, rank: Ints, steps: range) -> Ints:

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from polymodel._precision import ARITHMETIC, CALCULATION, whole
+from polymodel._precision import ARITHMETIC, CALCULATION
 from polymodel._run import current_run
 from polymodel._types import Bools, Floats, Ints
 from polymodel.errors import PrecisionError
@@ -55,11 +55,11 @@ class Preflow:
     ) -> None:
         if not total < 2.0**1018:
             raise PrecisionError("The numbers add up to over 1e306. Write math.inf for 'no limit'.")
-        numbers, nodes = [loss, gain, *prices, arcs.capacity], arcs.nodes
-        exact = not any_price and all(whole(part).all() for part in numbers)
-        total = total or 1.0
-        grid = Grid.fitting(total, numbers, exact)
-        self.compiled = grid.bits is not None and worth_compiling(arcs.size)
+        numbers, nodes, large = [loss, gain, *prices], arcs.nodes, worth_compiling(arcs.size)
+        least, roughest = arcs.extent.including(numbers, large)
+        exact, total = not (any_price or roughest), total or 1.0
+        grid = Grid.fitting(total, [*numbers, arcs.capacity], least, exact)
+        self.compiled = large and grid.bits is not None
         self._grid = grid if self.compiled else Grid(grid.exponent, None)
         self.graph = self._room(nodes, len(arcs.tail), total)
         self._spare: Graph | None = None

@@ -18,7 +18,7 @@ from polymodel.kernels._compile import kernel
 from polymodel.kernels._graph import Graph, set_price
 from polymodel.kernels._preflow import Preflow
 from polymodel.kernels._primitives import as_float, on_grid
-from polymodel.kernels._scan import _add
+from polymodel.kernels._sums import add
 from polymodel.kernels._terms import more_than_reaches, sharpened
 
 
@@ -33,8 +33,10 @@ class Lines(NamedTuple):
 
     def at(self, level: Floats | float) -> Floats:
         """Return the prices at a level, or each at its own."""
-        level = np.minimum(level, self.stop)
-        return np.clip(self.origin + self.rate * level, self.lower, self.upper)
+        with np.errstate(over="ignore"):
+            price = self.rate * (level if self.stop == math.inf else np.minimum(level, self.stop))
+            price += self.origin
+        return np.minimum(np.maximum(price, self.lower, out=price), self.upper, out=price)
 
 
 def entry_levels(arcs: Arcs, loss: Floats, gain: Floats, lines: Lines) -> tuple[Ints, Floats]:
@@ -49,15 +51,17 @@ def entry_levels(arcs: Arcs, loss: Floats, gain: Floats, lines: Lines) -> tuple[
         loss[barred] = more_than_reaches(arcs, barred, own, loss, gain, last, lines.origin)
     with np.errstate(over="ignore"):
         # No piece is worth more than some base is far from the origin, which bounds its prices.
-        total = 4 * float(loss.sum() + gain.sum() + (np.abs(lines.origin) + np.abs(start)).sum())
+        total = 4 * float(loss.sum() + gain.sum() + np.abs(lines.origin).sum() + np.abs(start).sum())
 
-    def solve(uncut: float) -> tuple[tuple[Ints, Floats], Ints, float]:
-        flow = Preflow(arcs, loss, gain, [start], total, uncut, any_price=True)
-        group, levels = _recurse(flow, lines)
-        paid = loss @ (levels < math.inf)[group] + gain.sum()
-        return (group, levels), group, paid + np.abs(lines.at(levels[group[:size]])).sum()
+    def solve(uncut: float) -> tuple[Ints, Floats]:
+        return _recurse(Preflow(arcs, loss, gain, [start], total, uncut, any_price=True), lines)
 
-    return sharpened(arcs, solve)
+    def review(result: tuple[Ints, Floats]) -> tuple[Ints, float]:
+        group, level = result[0], result[1][result[0]]
+        paid = loss[level < math.inf].sum() + gain.sum()
+        return group, paid + np.abs(lines.at(level[:size])).sum()
+
+    return sharpened(arcs, solve, review)
 
 
 def _recurse(flow: Preflow, lines: Lines) -> tuple[Ints, Floats]:
@@ -123,7 +127,7 @@ def _aim(
                     price = lines.upper[i] if price > lines.upper[i] else price
                     price = lines.lower[i] if price < lines.lower[i] else price
                     set_price(graph, v, price)
-                    missing, lost = _add(missing, lost, -price)
+                    missing, lost = add(missing, lost, -price)
                     size += abs(price)
             if not -math.inf < level < lines.stop or abs(missing + lost) <= ARITHMETIC * size:
                 break
@@ -150,9 +154,9 @@ def _balance(name: Any, lines: Lines, lo: int, hi: int, value: float, start: flo
                 elif price + rate[i] * above <= lower[i]:
                     price = lower[i]
                 else:
-                    rates, rates_lost = _add(rates, rates_lost, rate[i])
+                    rates, rates_lost = add(rates, rates_lost, rate[i])
                     bounded |= (lower[i] > -math.inf) | (upper[i] < math.inf)
-                rest, lost = _add(rest, lost, -price)
+                rest, lost = add(rest, lost, -price)
         if rates == 0:
             return above if rest + lost > 0 else below
         level, over = (rest + lost) / (rates + rates_lost), 0.0

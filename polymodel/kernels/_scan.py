@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from polymodel._precision import ARITHMETIC
 from polymodel.kernels._compile import kernel
+from polymodel.kernels._sums import add
 
 #: The relative error of a value of the function: that of its sum, and that of its formula.
 ROUNDING = 2 * ARITHMETIC
@@ -44,12 +45,12 @@ def add_up(offers: Offers, spans: Spans, count: int, sums: Any) -> int:
         total, lost = spans.origin[span], 0.0
         for i in range(lo, hi):
             forced = (offers.kind[i] == LONE_FLOOR) & (offers.rank[i] <= step)
-            total, lost = _add(total, lost, offers.weight[i] * forced)
+            total, lost = add(total, lost, offers.weight[i] * forced)
         sums[filled] = total + lost
         filled += 1
         for i in range(lo, hi):
             counts = _counts(offers, i, step)
-            total, lost = _add(total, lost, offers.weight[i] * counts)
+            total, lost = add(total, lost, offers.weight[i] * counts)
             sums[filled] = total + lost
             filled += counts
         lo = hi
@@ -70,7 +71,7 @@ def choose(offers: Offers, spans: Spans, count: int, heights: Any, noise: Any, i
         for i in range(lo, hi):
             if _counts(offers, i, step):
                 at += 1
-                paid, lost = _add(paid, lost, offers.price[i])
+                paid, lost = add(paid, lost, offers.price[i])
                 saved = (paid + lost) - (heights[at] - heights[floor])
                 if saved > 0:
                     doubt = (abs(heights[at]) + abs(heights[floor])) * (
@@ -127,7 +128,7 @@ def divide(
                     offers.weight[i],
                     offers.price[i],
                 )
-                total, lost = _add(total, lost, offers.weight[i] * (mine & (kind != CEILING)))
+                total, lost = add(total, lost, offers.weight[i] * (mine & (kind != CEILING)))
                 filled += mine
             if first < last and start < filled:
                 new_spans.end[new_count], new_spans.origin[new_count] = filled, origin
@@ -150,11 +151,3 @@ def _step(spans: Spans, span: int) -> int:
 @kernel
 def _counts(offers: Offers, i: int, step: int) -> bool:
     return (offers.kind[i] == CEILING) == (offers.rank[i] <= step)
-
-
-@kernel
-def _add(total: float, lost: float, term: float) -> tuple[float, float]:
-    """Add a term, and keep what rounding loses, by Knuth's two-sum."""
-    new = total + term
-    added = new - total
-    return new, lost + ((total - (new - added)) + (term - added))

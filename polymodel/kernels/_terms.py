@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from polymodel._precision import ARITHMETIC, CALCULATION, whole
+from polymodel._precision import ARITHMETIC, CALCULATION
 from polymodel._types import Floats, Ints
 from polymodel.kernels._arcs import Arcs
 from polymodel.kernels._preflow import Preflow
@@ -55,22 +55,26 @@ def more_than_reaches(arcs: Arcs, nodes: Ints, own: Floats, *terms: Floats) -> F
     return np.where(np.isfinite(enough), np.ldexp(1.0, np.frexp(enough)[1]), math.inf)
 
 
-def sharpened(arcs: Arcs, solve: Callable[[float], tuple[Result, Ints, float]]) -> Result:
+def sharpened(
+    arcs: Arcs, solve: Callable[[float], Result], review: Callable[[Result], tuple[Ints, float]]
+) -> Result:
     """Solve, and solve again if margins were charged for arcs far too large to be cut.
 
     Such arcs stand for "no limit", and their rounding could drown small neighbours. `solve` takes
-    the `uncut` of a `Preflow`. It also returns when each node entered, and the most that the terms
-    of the nodes add to one of the cuts.
+    the `uncut` of a `Preflow`. `review` tells of its result when each node entered, and the most
+    that the terms of the nodes add to one of the cuts.
     """
-    result, entry, paid = solve(math.inf)
-    if towers(arcs, paid):
-        head = arcs.tail[arcs.mate]
-        paid += float(arcs.capacity[entry[arcs.tail] < entry[head]].sum())
+    result = solve(math.inf)
+    if towers(arcs, 0.0):
+        entry, paid = review(result)
         if towers(arcs, paid):
-            return solve(2 * paid or math.ulp(0.0))[0]
+            head = arcs.tail[arcs.mate]
+            paid += float(arcs.capacity[entry[arcs.tail] < entry[head]].sum())
+        if towers(arcs, paid):
+            return solve(2 * paid or math.ulp(0.0))
     return result
 
 
 def towers(arcs: Arcs, value: float) -> bool:
     """Tell whether the rounding of some arc is more than that of a long sum of this value."""
-    return not whole(arcs.capacity[arcs.capacity > value * (CALCULATION / ARITHMETIC)]).all()
+    return arcs.extent.roughest > value * (CALCULATION / ARITHMETIC)

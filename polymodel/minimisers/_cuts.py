@@ -16,7 +16,6 @@ from polymodel._types import Bools, Floats, Ints
 from polymodel.functions._base import SetFunction
 from polymodel.functions._network import Network
 from polymodel.kernels._cuts import Series
-from polymodel.kernels._ramps import Lines
 from polymodel.minimisers._chain import Chain
 from polymodel.minimisers._prices import Jumps, Prices, Ramps
 
@@ -68,11 +67,7 @@ class CutChain(Chain):
             entry = self._network.entries(prices.lower, prices.upper, rank, range(-1, never))
             return entry[:size], self._following(entry + 1, never + 2)
         if self.count == 1 and isinstance(prices, Ramps):
-            parts = prices.origin, prices.rate, prices.lower, prices.upper
-            origin, rate, lower, upper = (np.ascontiguousarray(p, dtype=float) for p in parts)
-            group, levels = self._network.groups(
-                Lines(origin, rate, lower, upper, float(prices.stop))
-            )
+            group, levels = self._network.groups(prices.lines)
             entered = int(np.count_nonzero(levels < math.inf))
             return levels[group[:size]], self._following(np.minimum(group, entered), entered + 1)
         return self._on_one_flow(prices)

@@ -19,6 +19,7 @@ import numpy as np
 
 from polymodel._arrays import totals
 from polymodel._types import Bools, Floats, Ints
+from polymodel.kernels._ramps import Lines
 
 
 class Prices(ABC):
@@ -161,11 +162,16 @@ class Ramps(Balanced):
     upper: Floats
     stop: float
 
+    @property
+    def lines(self) -> Lines:
+        """The same prices, as a kernel takes them."""
+        parts = self.origin, self.rate, self.lower, self.upper
+        origin, rate, lower, upper = (np.ascontiguousarray(p, dtype=float) for p in parts)
+        return Lines(origin, rate, lower, upper, float(self.stop))
+
     def at(self, level: Floats | float) -> Floats:
         """Return the prices at a level, or each at its own."""
-        with np.errstate(over="ignore"):
-            wish = self.origin + self.rate * np.minimum(level, self.stop)
-        return np.clip(wish, self.lower, self.upper)
+        return self.lines.at(level)
 
     def last_prices(self) -> Floats:
         return self.at(self.stop)

@@ -8,7 +8,7 @@ from hypothesis import given
 
 from polymodel.kernels._compile import prepared
 from polymodel.kernels._flows import _subtract
-from polymodel.kernels._numbers import INT128, Grid
+from polymodel.kernels._numbers import INT128, Extent, Grid
 from tests.problems import generators
 
 
@@ -37,4 +37,10 @@ def test_sums_are_exact(bits, rng):
 )
 def test_the_narrowest_width_that_loses_nothing_of_note(sizes, bits):
     sizes = np.array(sizes)
-    assert Grid.fitting(sizes.sum(), [sizes], bool((sizes % 1 == 0).all())).bits == bits
+    assert Grid.fitting(sizes.sum(), [sizes], sizes.min(), (sizes % 1 == 0).all()).bits == bits
+
+
+@pytest.mark.parametrize("compiled", [False, True])
+def test_the_extent_passes_over_zeros_and_whole_numbers(compiled):
+    numbers = [np.array([0, -0.25, np.inf, 1e300]), np.zeros(0), np.array([-7.5, 3, 0.5, -np.inf])]
+    assert Extent().including(numbers, compiled) == (0.25, 7.5)
