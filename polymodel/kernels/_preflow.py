@@ -29,9 +29,6 @@ from polymodel.kernels._push_relabel import route
 
 #: From this many nodes and arcs the kernel runs in threads, which a time limit or Ctrl-C can stop.
 THREADS_FROM = 150_000
-#: Arcs to a node, between those of a ladder and a grid. On a graph that has more, a sweep helps
-#: the first flow, but unsettles one that is nearly right.
-_THIN = 3.5
 
 
 class Preflow:
@@ -132,8 +129,7 @@ class Preflow:
     def cut(self, wanted: Bools | None = None) -> None:
         """Find the smallest minimiser in all pieces, or in those that are `wanted`."""
         wanted = np.ones(self.count, dtype=bool) if wanted is None else wanted
-        thin = math.inf if self._spare is None else _THIN
-        self.call_by_piece(route, self.graph, self.work, self.bounds, wanted, thin)
+        self.call_by_piece(route, self.graph, self.work, self.bounds, wanted, self._spare is None)
 
     def divide(self, inside: Bools, outside: Bools) -> tuple[Ints, Bools]:
         """Make pieces of the connected parts of the sides that are marked, and drop the rest.

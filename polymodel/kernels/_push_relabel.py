@@ -4,6 +4,9 @@ Push-relabel (Goldberg and Tarjan, 1988), in rounds. A round sets exact heights 
 from the deficits, and then discharges the nodes in one *wave* from the farthest in, so that
 excesses merge on their way, and after that first in, first out until a budget is spent.
 
+A first flow begins with rounds that search only so deep. In an image, the excess nearby fills the
+border of an object, and all the rest is then stranded without ever having moved.
+
 In a long, thin graph, one large excess may face a row of small deficits, and a round fills only the
 nearest few. So where the deficits outnumber the excesses, later rounds turn to the *mirrored*
 graph, in which the deficits move and merge. Turns grow longer, so the usual O(n^3) bound on a run
@@ -18,6 +21,11 @@ from polymodel.kernels._forests import sweep
 from polymodel.kernels._graph import IMMOVABLE, STRANDED, Graph, Work, push
 from polymodel.kernels._primitives import on_grid, prefetch
 
+#: Arcs to a node, between those of a ladder and a grid. On a graph that has more, a sweep helps
+#: the first flow, but unsettles one that is nearly right.
+_THIN = 3.5
+#: How deep the opening rounds of a first flow search.
+_SHALLOWEST, _DEEPEST = 4, 64
 #: The rounds before the first turn. Most graphs are all but done by then.
 _FIRST_TURN = 4
 #: Values of `Work.state`: ahead of the wave without excess, ahead with some, and behind it.
@@ -26,24 +34,29 @@ _IDLE, _ACTIVE, _PASSED = 0, 1, 2
 
 @kernel
 def route(
-    graph: Graph, work: Work, bounds: Any, wanted: Any, thin: float, start: int, stop: int
+    graph: Graph, work: Work, bounds: Any, wanted: Any, fresh: bool, start: int, stop: int
 ) -> None:
     """Find a maximum flow in those of the pieces ``start..stop-1`` that are `wanted`.
 
-    A piece with at most `thin` arcs to a node is swept first.
+    They are `fresh` if they hold no flow yet that is nearly right.
     """
     for piece in range(start, stop):
         if not wanted[piece]:
             continue
         lo, hi = bounds[piece], bounds[piece + 1]
-        if graph.first[hi] - graph.first[lo] <= thin * (hi - lo):
+        thin = graph.first[hi] - graph.first[lo] <= _THIN * (hi - lo)
+        if fresh or thin:
             sweep(graph, lo, hi)
+        depth = _SHALLOWEST if fresh and not thin else hi - lo
         rounds, turn, mirrored = 0, _FIRST_TURN, False
         while not work.halt[0]:
-            reached = _relabel_all(graph, work, lo, hi, mirrored)
+            reached = _relabel_all(graph, work, lo, hi, mirrored, depth)
             if reached:
                 _discharge(graph, work, lo, hi, reached)
-            elif not mirrored:
+            if depth < hi - lo:
+                depth = 2 * depth if reached and depth < _DEEPEST else hi - lo
+                continue
+            if not (reached or mirrored):
                 break
             rounds += 1
             if not reached or (rounds >= turn and _outnumbered(graph, work, lo, hi)):
@@ -52,8 +65,8 @@ def route(
 
 
 @kernel
-def _relabel_all(graph: Graph, work: Work, lo: int, hi: int, mirrored: bool) -> int:
-    """Set exact heights. Return how many nodes can reach a deficit, or 0 if none has excess."""
+def _relabel_all(graph: Graph, work: Work, lo: int, hi: int, mirrored: bool, depth: int) -> int:
+    """Set exact heights up to `depth`. Return how many nodes have one, or 0 if none has excess."""
     first, head, mate_open, excess = graph.first, graph.head, graph.mate_open, graph.excess
     height, queue, count = work.height, work.queue, work.count
     i = end = 2 * lo
@@ -71,6 +84,8 @@ def _relabel_all(graph: Graph, work: Work, lo: int, hi: int, mirrored: bool) -> 
             prefetch(head, first[queue[i + 6]])
             prefetch(mate_open, first[queue[i + 6]])
         further = height[v] + 1
+        if further > depth:
+            break
         for arc in range(first[v], first[v + 1]):
             w = head[arc]
             old = height[w]

@@ -51,7 +51,7 @@ def entry_levels(arcs: Arcs, loss: Floats, gain: Floats, lines: Lines) -> tuple[
         loss[barred] = more_than_reaches(arcs, barred, own, loss, gain, last, lines.origin)
     with np.errstate(over="ignore"):
         # No piece is worth more than some base is far from the origin, which bounds its prices.
-        total = 4 * float(loss.sum() + gain.sum() + np.abs(lines.origin).sum() + np.abs(start).sum())
+        total = 4 * float(sum(np.abs(part).sum() for part in (loss, gain, lines.origin, start)))
 
     def solve(uncut: float) -> tuple[Ints, Floats]:
         return _recurse(Preflow(arcs, loss, gain, [start], total, uncut, any_price=True), lines)

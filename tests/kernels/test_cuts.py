@@ -38,7 +38,7 @@ def test_each_step_is_the_smallest_minimum_cut_of_networkx(scale, dense, rng):
 def test_the_watching_thread_halts_the_kernel(stop, monkeypatch):
     workload, halted = workloads.coverage(50), []
 
-    def endless(graph, work, bounds, wanted, thin, start, stop):
+    def endless(graph, work, bounds, wanted, fresh, start, stop):
         if stop:
             monkeypatch.setattr(Run, "tick", interrupt)
             while not work.halt[0]:
