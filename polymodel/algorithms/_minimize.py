@@ -214,7 +214,8 @@ def _minimise(f: SetFunction, price: Floats, largest: bool) -> _Proof:
     everyone = np.arange(len(price))
     if (network := f._network) is not None:
         inside, bound = network.minimum(price, largest)
-        return _Proof(inside[: len(price)], bound, rounding(network.numbers, CALCULATION).sum())
+        allowance = sum(rounding(part, CALCULATION).sum() for part in network.capacities)
+        return _Proof(inside[: len(price)], bound, allowance)
     if price.all():
         return _Proof(price > 0, f._value(everyone[price > 0]), 0.0)
     if largest:  # The largest minimiser is what the smallest of A -> f(E - A) - f(E) leaves.

@@ -79,16 +79,21 @@ class Network:
         return len(self.to_sink)
 
     @property
+    def capacities(self) -> tuple[Floats, Floats, Floats]:
+        """Those of the arcs, those to the sink, and those from the source."""
+        return self.capacity, self.to_sink, self.from_source
+
+    @property
     def numbers(self) -> Floats:
-        """All its finite capacities, those to the sink and from the source included."""
-        numbers = np.concatenate([self.capacity, self.to_sink, self.from_source])
+        """All its finite capacities."""
+        numbers = np.concatenate(self.capacities)
         return numbers[numbers < math.inf]
 
     @property
     def limited(self) -> bool:
         """Whether all its capacities add up to a finite number, and so every cut does."""
         with np.errstate(over="ignore"):
-            return self.capacity.sum() + self.to_sink.sum() + self.from_source.sum() < math.inf
+            return sum(part.sum() for part in self.capacities) < math.inf
 
     def scaled(self, factor: float) -> "Network":
         """Multiply by a positive number."""

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from polymodel._arrays import by_group
-from polymodel._types import Floats, Ints
+from polymodel._types import Bools, Floats, Ints
 from polymodel.kernels._arcs import Arcs
 from polymodel.kernels._augment import ENTERED, augment
 from polymodel.kernels._compile import kernel
@@ -23,6 +23,8 @@ from polymodel.kernels._terms import Terms, sharpened
 
 #: How many passes over the graph the opening searches may cost.
 _OPENING_PASSES = 8
+#: A piece's rate so far counts as this many steps, so that one odd step cannot upset it.
+_MEMORY = 8
 
 
 class _Pieces(NamedTuple):
@@ -30,6 +32,7 @@ class _Pieces(NamedTuple):
     latest: Any  #: and the last
     step: Any  #: the step to try
     excess: Any  #: roughly the piece's total before `earliest`
+    rate: Any  #: how much of it a step has used up so far, or 0 if that is not known
 
 
 def entry_steps(arcs: Arcs, terms: Terms, rank: Ints, steps: range) -> Ints:
@@ -57,15 +60,15 @@ def _recurse(flow: Preflow, terms: Terms, rank: Ints, steps: range) -> Ints:
     before, after = (np.ascontiguousarray(price, dtype=float) for price in terms[2:])
     total = terms.loss.sum() - terms.gain.sum() - before.sum()
     ends = np.array([[steps.start], [never], [(steps.start + never) // 2]])
-    pieces = _Pieces(ends[0], ends[1], ends[2], np.array([total], dtype=float))
+    pieces = _Pieces(ends[0], ends[1], ends[2], np.array([total], dtype=float), np.zeros(1))
     if steps.start < 0:
         flow.reprice(before)
         pieces.step[0] = _open(flow, rank, after, entry, never)
-        pieces = _divided(flow, pieces, entry, np.ones(1, dtype=bool), opening=True)
+        pieces = _divided(flow, pieces, entry, np.ones(1, dtype=bool), never, opening=True)
     while flow.count:
         flow.call(_aim, flow.graph, flow.bounds, pieces, rank, before, after, never, entry)
         flow.cut(wanted := pieces.earliest < pieces.latest)
-        pieces = _divided(flow, pieces, entry, wanted)
+        pieces = _divided(flow, pieces, entry, wanted, never)
         flow.report()
     return entry
 
@@ -84,31 +87,38 @@ def _open(flow: Preflow, rank: Ints, after: Floats, entry: Ints, never: int) -> 
 
 
 def _divided(
-    flow: Preflow, pieces: _Pieces, entry: Ints, cut: Any, opening: bool = False
+    flow: Preflow, pieces: _Pieces, entry: Ints, cut: Any, never: int, opening: bool = False
 ) -> _Pieces:
-    """Divide the pieces that were `cut`, and choose the step to try in each part."""
-    earliest, latest, step, excess = pieces
+    """Divide the pieces that were `cut`, and return their parts."""
+    earliest, latest, step = pieces[:3]
     sizes, unmet = np.diff(flow.bounds), np.zeros(flow.count)
     entered = np.full(1, latest[0]) if opening else step  # The opening has noted its own entries.
     flow.call(_survey, flow.graph, flow.work.height, flow.bounds, cut, entered, entry, unmet)
     parent, inside = flow.divide(cut & (earliest < step) & (not opening), cut & (step + 1 < latest))
-    met, tried = excess - unmet, step + 1 - earliest
-    # In a well-connected network one giant group forms when the last excess is used up. Bisection
-    # would carry the giant through every level. A secant step, a little short, needs about half.
+    parents = _Pieces(*(field[parent] for field in pieces))
+    return _parts(parents, inside, unmet[parent], np.diff(flow.bounds) / sizes[parent], never)
+
+
+def _parts(parent: _Pieces, inside: Bools, unmet: Floats, share: Floats, never: int) -> _Pieces:
+    """Choose the step to try in each part, which holds a `share` of the nodes of its parent.
+
+    In a well-connected network one giant group forms when the last excess is used up. Bisection
+    would carry the giant through every level. A secant step, a little short, needs about half.
+    """
+    met, tried = parent.excess - unmet, parent.step + 1 - parent.earliest
+    earliest = np.where(inside, parent.earliest, parent.step + 1)
+    latest, excess = np.where(inside, parent.step, parent.latest), np.where(inside, met, unmet)
+    giant, memory = share > np.where(inside, 7 / 8, 1 / 8), _MEMORY * (parent.rate > 0)
     with np.errstate(all="ignore"):
-        ahead = np.where((met > 0) & (step >= 0), unmet * tried / met, math.inf)
-    ahead = np.minimum(ahead, 2.0 * (latest - step))
-    guess = step + (ahead - np.sqrt(ahead)).astype(int)
-    share = np.diff(flow.bounds) / sizes[parent]
-    aim = np.where(~inside & (share > 1 / 8), guess[parent], latest[parent])
-    # A giant inside the cut has no such rate to go by. An early step will give it one.
-    aim = np.where(inside & (share > 7 / 8), (earliest + tried // 8)[parent], aim)
-    return _Pieces(
-        np.where(inside, earliest[parent], step[parent] + 1),
-        np.where(inside, step[parent], latest[parent]),
-        aim,
-        np.where(inside, met[parent], unmet[parent]),
-    )
+        rate = (np.maximum(met, 0) * (parent.step >= 0) + memory * parent.rate) / (tried + memory)
+        # A step that went too far shows no rate, and the old one is trusted only the first time.
+        rate = np.where(inside, parent.rate * (giant & (parent.latest == never)), rate)
+        ahead = np.where(rate > 0, 0.9 * excess / rate, math.inf).clip(0, latest + 1 - earliest)
+    # Inside the cut, keep clear of the step just tried. With no rate, an early step will give one.
+    most = np.where(rate > 0, tried * 7 / 8, 1 + tried / 8)
+    ahead = np.where(inside, np.minimum(ahead, most), ahead)
+    step = np.where(giant, earliest - 1 + ahead.astype(int), latest)
+    return _Pieces(earliest, latest, step, excess, rate)
 
 
 @kernel
