@@ -14,7 +14,7 @@ from numba import extending, types
 from numba.core import event
 
 from polymodel.kernels._extensions import Row, int128
-from polymodel.kernels._numbers import INT128
+from polymodel.kernels._primitives import INT128
 
 #: Kernels allocate nothing, so they need no reference counts, which would cost more than they do.
 #: Nothing calls them from C, and they divide by no zero.

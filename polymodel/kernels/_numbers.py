@@ -13,10 +13,8 @@ import numpy as np
 
 from polymodel._types import Floats
 from polymodel.kernels._compile import kernel, prepared
-from polymodel.kernels._primitives import is_whole
+from polymodel.kernels._primitives import INT128, is_whole
 
-#: A 128-bit integer, which numpy lacks. Only compiled code can read it.
-INT128 = np.dtype([("low_half", "<u8"), ("high_half", "<i8")])
 #: Bits kept free above the total, for the sums of a few "unlimited" values.
 _HEADROOM = 6
 #: Bits that a number of typical size must keep, or else no fixed width will do.

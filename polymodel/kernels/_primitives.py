@@ -3,6 +3,11 @@
 from fractions import Fraction
 from typing import Any
 
+import numpy as np
+
+#: A 128-bit integer, which numpy lacks. Only compiled code can read it.
+INT128 = np.dtype([("low_half", "<u8"), ("high_half", "<i8")])
+
 
 def prefetch(array: Any, index: int) -> None:
     """Hint that an entry will be read soon. Only compiled code acts on it."""

@@ -4,6 +4,8 @@ import networkx as nx
 import numpy as np
 import pytest
 from hypothesis import given, settings
+from scipy import sparse
+from scipy.sparse import csgraph
 
 import polymodel as pm
 from polymodel._run import Run
@@ -32,6 +34,20 @@ def test_each_step_is_the_smallest_minimum_cut_of_networkx(scale, dense, rng):
             H.add_edge(v, "t", capacity=max(-price, 0))
         _, (_, smallest) = nx.minimum_cut(H.reverse(), "t", "s")
         assert set(np.flatnonzero(entry <= step).tolist()) == smallest - {"s"}
+
+
+@pytest.mark.parametrize("smoothing", [2, 10, 400])
+def test_an_image_is_cut_as_by_scipy_however_far_its_flow_goes(smoothing):
+    u, v, _, term = workloads.image(120)
+    n, term = len(term), np.rint(10 * term).astype(np.int32)
+    f = workloads.undirected(n, u, v, np.full(len(u), smoothing)) + pm.Modular(term)
+    pixel, source, sink = np.arange(n), np.full(n, n), np.full(n, n + 1)
+    ends = np.r_[u, v, source, pixel], np.r_[v, u, pixel, sink]
+    capacity = np.r_[np.full(2 * len(u), smoothing), (-term).clip(0), term.clip(0)]
+    G = sparse.csr_array((capacity.astype(np.int32), ends), (n + 2, n + 2))
+    residual = G - csgraph.maximum_flow(G, n, n + 1).flow
+    reached = csgraph.breadth_first_order(residual > 0, n, return_predecessors=False)
+    assert np.flatnonzero(pm.minimize_submodular(f).mask).tolist() == sorted(reached[1:])
 
 
 @pytest.mark.parametrize("stop", [KeyboardInterrupt(), pm.TimeLimitError("")], ids=repr)

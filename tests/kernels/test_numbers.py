@@ -8,7 +8,8 @@ from hypothesis import given
 
 from polymodel.kernels._compile import prepared
 from polymodel.kernels._flows import _subtract
-from polymodel.kernels._numbers import INT128, Extent, Grid
+from polymodel.kernels._numbers import Extent, Grid
+from polymodel.kernels._primitives import INT128
 from tests.problems import generators
 
 
