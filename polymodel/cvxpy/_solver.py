@@ -90,7 +90,8 @@ class _Reading:
         self.columns: Ints = np.delete(np.arange(width), self.marked)
         self.rows: Ints = np.delete(np.arange(height), self.ties)
         matrix = compiled.matrix[:, self.columns] if held else compiled.matrix
-        self.tied = csr_array(matrix[self.ties] / -self.signs[:, None])
+        self.tied = matrix[self.ties]
+        self.tied.data = self.tied.data / -self.signs.repeat(np.diff(self.tied.indptr))
         self.offset: Floats = compiled.rhs[self.ties] / self.signs + 0.0
         self.problem = self._with_terms(self._problem(matrix[self.rows] if held else matrix))
 

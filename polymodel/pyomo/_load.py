@@ -100,8 +100,8 @@ def forget_duals(model: BlockData) -> None:
 def load_suffixes(model: BlockData, loader: SolutionLoader) -> None:
     """Clear the import suffixes, and fill those named `dual` and `rc`."""
     fetchers = {"dual": loader.get_duals, "rc": loader.get_reduced_costs}
-    forget_duals(model)
     for suffix in import_suffixes(model):
+        suffix.clear()
         try:
             suffix.update(fetchers.get(suffix.local_name, dict)())
         except (NoDualsError, NoReducedCostsError, RuntimeError):  # The last is from appsi.

@@ -19,7 +19,7 @@ from polymodel.algorithms.objectives import _curves as curves
 from polymodel.functions._base import SetFunction
 from polymodel.pyomo._affine import stack
 from polymodel.pyomo._terms import Piece
-from polymodel.routing import Problem, Term, has_form
+from polymodel.routing import Problem, Term, has_form, singletons
 
 
 class UnreadableModelError(IncompatibleModelError, ValueError):
@@ -112,8 +112,7 @@ def _box(problem: Problem) -> tuple[Floats, Floats]:
     matrix = vstack([problem.matrix, *(r.matrix for r in regions)], format="csr")
     low = np.concatenate([problem.row_lower, *(r.lower - r.offset for r in regions)])
     high = np.concatenate([problem.row_upper, *(r.upper - r.offset for r in regions)])
-    single = np.flatnonzero(np.diff(matrix.indptr) == 1)
-    column, factor = (part[matrix.indptr[single]] for part in (matrix.indices, matrix.data))
+    single, column, factor = singletons(matrix)
     ends = low[single] / factor, high[single] / factor
     lower, upper = problem.lower.copy(), problem.upper.copy()
     np.maximum.at(lower, column, np.minimum(*ends))

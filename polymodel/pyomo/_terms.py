@@ -49,6 +49,9 @@ class Piece(NamedTuple):
     node: Any = None
 
 
+_UNIT = Piece(1.0, 1.0, _ONE)
+
+
 class NotSeparableError(Exception):
     """The argument, a node of the objective, is no sum of pieces."""
 
@@ -149,7 +152,8 @@ def _operation(node: Any, visitor: Visitor) -> list[Piece]:
     if (argument := _affine(operands[-1])) is None:
         raise NotSeparableError(node)
     if isinstance(node, PowExpression) and numbers[0] is not None and numbers[0] > 0:
-        return [Piece(1.0, curves.Exp(), _sum([(math.log(numbers[0]), argument)]), node)]
+        exponent = _sum([(math.log(numbers[0]), argument)])
+        return [Piece(1.0, curves.Exp(), exponent, node) if exponent.variables else _UNIT]
     if node.getname() not in _FUNCTIONS:
         raise NotSeparableError(node)
     return [Piece(*_FUNCTIONS[node.getname()], argument, node)]

@@ -26,6 +26,7 @@ from polymodel.routing._problem import (
     naming,
 )
 from polymodel.routing._solve import solve
+from polymodel.routing._sparse import singletons
 from polymodel.routing.analysis._expand import Expansion, Form, choose_form, expand, has_form
 from polymodel.routing.highs._session import check_highs_options
 
@@ -54,6 +55,7 @@ __all__ = [
     "reference_form",
     "reference_options",
     "settings",
+    "singletons",
     "solve",
     "violation",
 ]

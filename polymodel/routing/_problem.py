@@ -15,6 +15,7 @@ from polymodel.algorithms.objectives._curves import Curve
 from polymodel.algorithms.objectives._terms import SumOfTerms, Terms
 from polymodel.errors import PolymodelError, TimeLimitError
 from polymodel.functions._base import SetFunction
+from polymodel.routing._sparse import canonical, widened
 
 Status = Literal["optimal", "infeasible", "unbounded", "time_limit", "iteration_limit"]
 Route = Literal["grouping", "explicit", "compact", "generation", "generic"]
@@ -212,22 +213,6 @@ class Reduction(NamedTuple):
         """Return this reduction followed by ``step(self.problem, *arguments)``."""
         problem, invert = step(self.problem, *arguments)
         return Reduction(problem, lambda result: self.invert(invert(result)))
-
-
-def canonical(matrix: csr_array) -> csr_array:
-    """Return a copy with sorted indices, and neither repeats nor stored zeros.
-
-    SciPy sorts any other matrix in place when it likes, which would ruin one that shares an array.
-    """
-    matrix = csr_array(matrix, dtype=float, copy=True)
-    matrix.sum_duplicates()
-    matrix.eliminate_zeros()
-    return matrix
-
-
-def widened(matrix: csr_array, width: int) -> csr_array:
-    """Return `matrix` with empty columns on its right, sharing its arrays."""
-    return csr_array((matrix.data, matrix.indices, matrix.indptr), (matrix.shape[0], width))
 
 
 @contextmanager

@@ -248,8 +248,6 @@ class _Job:
             reason = explain(
                 problem.regions[k], self.choices[k], len(routes), columns, cuts, solver
             )
-        elif self.results and (own := self.results[-1][1]).reason:
-            route, reason = own.route, own.reason
         else:
             asked = "The model has no region"
             asked = "The generic route was asked for" if self.forced == "generic" else asked

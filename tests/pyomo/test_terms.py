@@ -42,6 +42,7 @@ def line(loss, low=0.1, high=3):
         lambda m: pyo.Expr_if(m.p >= 1, m.x**2 - m.x, m.x),
         lambda m: pyo.Expr_if(m.p <= 1, m.x**2, -m.x),
         lambda m: 2**m.x + pyo.exp(-m.p * m.x) * 9,
+        lambda m: m.x**2 - m.x * (m.two - 1) ** m.y,
         lambda m: abs(m.e) ** 3 - m.x + 0 * pyo.log(m.y),
     ],
 )

@@ -8,6 +8,7 @@ from scipy.sparse import csr_array, eye_array
 from polymodel._precision import CALCULATION, EPSILON, tied
 from polymodel._types import Bools, Floats, Ints
 from polymodel.routing._problem import Problem, Reduction, Region, Result
+from polymodel.routing._sparse import entry_rows, singletons
 
 #: What rounding leaves of a zero like 0.1 + 0.2 - 0.3, whose terms the user summed before we saw
 #: them. A row of constants alone is such a sum, often a longer one.
@@ -25,8 +26,7 @@ def fold_bounds(problem: Problem) -> Reduction:
     """
     matrix, row_lower, row_upper = problem.matrix, problem.row_lower, problem.row_upper
     lengths = np.diff(matrix.indptr)
-    rows = np.flatnonzero(lengths == 1)
-    columns, slope = matrix.indices[matrix.indptr[rows]], matrix.data[matrix.indptr[rows]]
+    rows, columns, slope = singletons(matrix)
     ends = row_lower[rows] / slope, row_upper[rows] / slope
     least, lower_row = _tightest(problem.lower, columns, np.where(slope > 0, *ends), rows)
     negated, upper_row = _tightest(-problem.upper, columns, -np.where(slope < 0, *ends), rows)
@@ -104,7 +104,7 @@ def implied_bounds(region: Region, problem: Problem) -> tuple[Floats, Floats]:
     A value that only rounding keeps from a bound of the region is that bound.
     """
     matrix, size = region.matrix, len(region)
-    element = np.arange(size).repeat(np.diff(matrix.indptr))
+    element = entry_rows(matrix)
     ends = matrix.data * problem.lower[matrix.indices], matrix.data * problem.upper[matrix.indices]
 
     def total(terms: Floats) -> Floats:

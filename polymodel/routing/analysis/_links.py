@@ -13,6 +13,7 @@ from scipy.sparse import csr_array, eye_array, vstack
 from polymodel._types import Bools, Floats, Ints
 from polymodel.functions._require import is_finite
 from polymodel.routing._problem import Problem, Reduction, Region, Result
+from polymodel.routing._sparse import row_counts
 from polymodel.routing.analysis._bounds import SideBounds, fold_bounds, implied_bounds
 
 
@@ -25,10 +26,7 @@ def column_uses(problem: Problem) -> Ints:
 def entangled(problem: Problem) -> list[Bools]:
     """Mark, in each region, the elements that have several variables or share one."""
     uses = column_uses(problem)
-    return [
-        np.diff(np.append(0, np.cumsum(uses[r.matrix.indices]))[r.matrix.indptr]) > 1
-        for r in problem.regions
-    ]
+    return [row_counts(r.matrix, uses[r.matrix.indices]) > 1 for r in problem.regions]
 
 
 def master_rows(problem: Problem) -> int:

@@ -7,7 +7,8 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from polymodel._types import Bools, Floats, Ints
-from polymodel.routing._problem import STOPPED, Problem, Result, Term, canonical
+from polymodel.routing._problem import STOPPED, Problem, Result, Term
+from polymodel.routing._sparse import canonical
 
 
 @dataclass(frozen=True, eq=False)

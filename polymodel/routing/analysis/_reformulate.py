@@ -11,7 +11,8 @@ from polymodel._run import current_run
 from polymodel._types import Floats
 from polymodel.functions._base import SetFunction
 from polymodel.routing._memory import Memory
-from polymodel.routing._problem import Problem, Reduction, Region, Result, canonical
+from polymodel.routing._problem import Problem, Reduction, Region, Result
+from polymodel.routing._sparse import canonical
 from polymodel.routing.analysis._bounds import side_rows
 from polymodel.routing.analysis._expand import Expansion, Form, expand
 

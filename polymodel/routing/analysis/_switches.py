@@ -12,7 +12,8 @@ from scipy.sparse import vstack
 
 from polymodel._types import Bools, Floats, Ints
 from polymodel.errors import PrecisionError
-from polymodel.routing._problem import Problem, Reduction, canonical, naming
+from polymodel.routing._problem import Problem, Reduction, naming
+from polymodel.routing._sparse import canonical, entry_rows, singletons
 from polymodel.routing.analysis._bounds import SideBounds
 from polymodel.routing.highs._scaling import magnitudes
 
@@ -59,9 +60,9 @@ def find_switches(problem: Problem) -> dict[int, Switches]:
     found = {}
     for k, region in enumerate(problem.regions):
         matrix, codes = region.matrix, np.full(len(region), -1)
-        single = np.flatnonzero(np.diff(matrix.indptr) == 1)
+        single, columns, _ = singletons(matrix)
         element = np.full(len(problem.cost), -1)
-        element[matrix.indices[matrix.indptr[single]]] = single
+        element[columns] = single
         held = np.flatnonzero((closer[row] >= 0) & (element[column] >= 0))
         i = element[column[held]]
         off = matrix.data[matrix.indptr[i]] * ends[held] + region.offset[i] <= 0
@@ -76,7 +77,7 @@ def tighten_switches(problem: Problem) -> Reduction:
     """Return a problem with the same integer solutions, and no needlessly large switch."""
     matrix = problem.matrix.copy()
     lower, upper, amount = _reach(problem)
-    row = np.arange(matrix.shape[0]).repeat(np.diff(matrix.indptr))
+    row = entry_rows(matrix)
     column, sides = matrix.indices, np.array([problem.row_upper, problem.row_lower])
     # What a typical amount of the continuous columns adds to each row that has any.
     weight = np.bincount(row, np.abs(matrix.data) * ~problem.integer[column], matrix.shape[0])
@@ -123,8 +124,7 @@ def _reach(problem: Problem) -> tuple[Floats, Floats, float]:
         ceilings = np.full(len(region), f._sign * np.inf)
         if np.isfinite(floors).all():
             ceilings = total - floors.sum() + floors
-        single = np.flatnonzero(np.diff(matrix.indptr) == 1)
-        columns, slopes = matrix.indices[matrix.indptr[single]], matrix.data[matrix.indptr[single]]
+        single, columns, slopes = singletons(matrix)
         ends = (np.array([floors, ceilings]) - region.offset)[:, single] / slopes
         np.maximum.at(lower, columns, ends.min(axis=0))
         np.minimum.at(upper, columns, ends.max(axis=0))

@@ -9,7 +9,8 @@ from scipy.sparse import csr_array, eye_array, vstack
 from polymodel._types import Ints
 from polymodel.algorithms.objectives._curves import Kink
 from polymodel.algorithms.objectives._terms import SumOfTerms, Terms
-from polymodel.routing._problem import Problem, Reduction, Region, Result, Term, widened
+from polymodel.routing._problem import Problem, Reduction, Region, Result, Term
+from polymodel.routing._sparse import widened
 from polymodel.routing.analysis._bounds import fold_bounds
 
 

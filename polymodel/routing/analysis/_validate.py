@@ -7,7 +7,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from polymodel._types import Bools
-from polymodel.routing._problem import Problem, Reduction, Term, canonical
+from polymodel.routing._problem import Problem, Reduction, Term
+from polymodel.routing._sparse import canonical
 
 
 def validate(problem: Problem) -> Reduction:

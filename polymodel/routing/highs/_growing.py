@@ -13,6 +13,7 @@ from scipy.sparse import csr_array
 
 from polymodel._types import Bools, Floats, Ints
 from polymodel.routing._problem import STOPPED, Problem, Result
+from polymodel.routing._sparse import entry_rows
 from polymodel.routing.highs._linear import solve_linear, verified
 from polymodel.routing.highs._scaling import Units
 from polymodel.routing.highs._session import SMALL_ENTRIES, Highs
@@ -50,7 +51,7 @@ class Growing:
     def add_rows(self, lower: Floats, upper: Floats, rows: csr_array) -> None:
         """Append rows, each in a unit that centres the logarithms of its entries on zero."""
         units, lengths = self._units, np.diff(rows.indptr)
-        row, data = np.arange(len(lower)).repeat(lengths), rows.data * units.columns[rows.indices]
+        row, data = entry_rows(rows), rows.data * units.columns[rows.indices]
         logs = np.bincount(row, np.log2(np.abs(data)), len(lower)) / np.maximum(lengths, 1)
         unit = np.exp2(logs.round())
         self._units = replace(units, rows=np.append(units.rows, unit))

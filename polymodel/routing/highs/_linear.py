@@ -11,6 +11,7 @@ from polymodel._run import current_run
 from polymodel._types import Bools, Floats
 from polymodel.errors import PrecisionError
 from polymodel.routing._problem import Problem, Result
+from polymodel.routing._sparse import entry_rows
 from polymodel.routing.highs._phase_one import farkas, phase_one
 from polymodel.routing.highs._scaling import Units, amounts, magnitudes
 from polymodel.routing.highs._session import TOLERANCE, Highs
@@ -165,7 +166,7 @@ class _Check:
     def __init__(self, problem: Problem, units: Units, x: Floats, leniency: float) -> None:
         self.problem, self.units, self.x, self.leniency = problem, units, x, leniency
         matrix, height = problem.matrix, len(problem.row_lower)
-        self.rows = np.arange(height).repeat(np.diff(matrix.indptr))
+        self.rows = entry_rows(matrix)
         self.activity = matrix @ x
         terms = np.bincount(self.rows, np.abs(matrix.data * x[matrix.indices]), height)
         self.floor = _floor(units.least_amount, x)

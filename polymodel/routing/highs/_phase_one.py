@@ -11,7 +11,8 @@ from scipy.sparse import diags_array, hstack
 
 from polymodel._precision import CALCULATION, PROMISED
 from polymodel._types import Floats
-from polymodel.routing._problem import Problem, canonical
+from polymodel.routing._problem import Problem
+from polymodel.routing._sparse import canonical
 
 
 def phase_one(problem: Problem) -> Problem:

@@ -10,6 +10,7 @@ from scipy.sparse import csr_array
 
 from polymodel._types import Floats
 from polymodel.routing._problem import Problem, Reduction, Result
+from polymodel.routing._sparse import entry_rows, row_counts
 
 #: A number this much smaller than its neighbours is taken for what rounding left of a zero,
 #: unless it is of an everyday size: then the neighbours more likely mean "no limit".
@@ -131,7 +132,7 @@ def _balance(problem: Problem) -> tuple[Floats, Floats]:
     sizes = np.abs(matrix.data)
     if sizes.min(initial=1.0) >= 1e-3 and sizes.max(initial=1.0) <= 1e3:
         return np.ones(width), np.ones(height)
-    row, column = np.arange(height).repeat(np.diff(matrix.indptr)), matrix.indices
+    row, column = entry_rows(matrix), matrix.indices
     largest = np.zeros(height)
     np.maximum.at(largest, row, sizes)
     # Beside continuous columns, the coefficient of an integer one is an amount, like a bound.
@@ -152,8 +153,8 @@ def _counting_rows(problem: Problem) -> np.ndarray:
     matrix = problem.matrix
     if not problem.integer.any():
         return np.zeros(matrix.shape[0], dtype=bool)
-    continuous = np.append(0, np.cumsum(~problem.integer[matrix.indices]))[matrix.indptr]
-    return (np.diff(continuous) == 0) & (np.diff(matrix.indptr) > 0)
+    continuous = row_counts(matrix, ~problem.integer[matrix.indices])
+    return (continuous == 0) & (np.diff(matrix.indptr) > 0)
 
 
 def _median(sizes: Floats) -> float:

@@ -15,7 +15,8 @@ from scipy.sparse import eye_array, hstack
 from polymodel._types import Floats
 from polymodel.algorithms._optimize import minimize
 from polymodel.errors import InfeasibleError, PrecisionError, TimeLimitError, UnboundedError
-from polymodel.routing._problem import Problem, Region, Result, canonical, widened
+from polymodel.routing._problem import Problem, Region, Result
+from polymodel.routing._sparse import canonical, widened
 from polymodel.routing.analysis._links import entangled
 from polymodel.routing.highs._phase_one import farkas, phase_one
 from polymodel.routing.routes._empty import empty_regions

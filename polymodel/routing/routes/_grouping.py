@@ -42,9 +42,7 @@ class Subproblem:
 
     def solve(self, cost: Floats, maximize: bool) -> Proposal:
         """Optimise `cost`, given for its columns. The algorithm's errors pass through."""
-        worth = np.zeros(len(self.region))
-        worth[self.elements] = cost / self.slopes
-        return self._optimum(worth + 0.0, maximize)
+        return self._optimum(self._worth(cost) + 0.0, maximize)
 
     def solve_terms(self, problem: Problem) -> Proposal:
         """Optimise an objective with terms, in whole units if its integers and f allow that."""
@@ -55,6 +53,12 @@ class Subproblem:
             with suppress(NotWholeError):
                 return self._optimum(goal, problem.maximize, integer=True)
         return self._optimum(goal, problem.maximize)
+
+    def _worth(self, cost: Floats) -> Floats:
+        """Turn the costs of the columns into those of the elements."""
+        worth = np.zeros(len(self.region))
+        worth[self.elements] = cost / self.slopes
+        return worth
 
     def _optimum(
         self, goal: Floats | Objective | Negated, maximize: bool, integer: bool = False

@@ -13,6 +13,7 @@ from polymodel._types import Floats, Ints
 from polymodel.routing._problem import Problem, Reduction, Region, Result, naming
 from polymodel.routing.analysis._bounds import SideBounds, side_rows
 from polymodel.routing.routes.convex._duality import GAP
+from polymodel.routing.routes.generation._cutting_planes import prefix_values
 
 
 class _Rows(NamedTuple):
@@ -66,9 +67,8 @@ class Chains:
             return
         region, order = self._regions[k], order[: ends[-1]]
         f, key = region.function, (k, order.tobytes() + ends.tobytes())
-        with np.errstate(invalid="ignore"), naming(region.name):
-            limits = np.cumsum(f._gains(order))[ends - 1]
-        limits = np.where(np.isfinite(limits), limits, f._sign * np.inf)
+        with naming(region.name):
+            limits = prefix_values(region, order)[ends - 1]
         if y is not None:
             sums, sizes = np.cumsum([y[order], np.abs(y[order])], axis=1)[:, ends - 1]
             if not (f._sign * (sums - limits) > GAP * (sizes + np.abs(y).mean())).any():

@@ -13,7 +13,8 @@ from scipy.sparse import csr_array, eye_array, hstack, vstack
 from polymodel._precision import PROMISED, exceeds, tied
 from polymodel._types import Bools, Floats, Ints
 from polymodel.errors import PrecisionError
-from polymodel.routing._problem import Problem, Result, canonical
+from polymodel.routing._problem import Problem, Result
+from polymodel.routing._sparse import canonical
 from polymodel.routing.highs._linear import solve_linear
 from polymodel.routing.highs._session import Highs
 

@@ -25,7 +25,8 @@ from polymodel.algorithms._solution import Solution
 from polymodel.algorithms.objectives._curves import SQUARE
 from polymodel.algorithms.objectives._terms import SumOfTerms, Terms
 from polymodel.errors import InfeasibleError, PrecisionError, UnboundedError
-from polymodel.routing._problem import Problem, Result, canonical, naming
+from polymodel.routing._problem import Problem, Result, naming
+from polymodel.routing._sparse import canonical
 from polymodel.routing.analysis._bounds import SideBounds
 from polymodel.routing.analysis._terms import on_elements
 from polymodel.routing.routes.convex._chains import Chains

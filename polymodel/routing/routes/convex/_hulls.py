@@ -10,7 +10,8 @@ import numpy as np
 from scipy.sparse import block_diag, bmat, csr_array, eye_array, vstack
 
 from polymodel._types import Floats
-from polymodel.routing._problem import Problem, Result, widened
+from polymodel.routing._problem import Problem, Result
+from polymodel.routing._sparse import widened
 from polymodel.routing.routes.convex._duality import GAP
 
 #: By what factor the fine starts above the prices, and grows.

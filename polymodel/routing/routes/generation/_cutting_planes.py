@@ -15,7 +15,8 @@ from polymodel._types import Bools, Floats, Ints
 from polymodel.algorithms._minimize import most_violated
 from polymodel.algorithms._project import project
 from polymodel.errors import TimeLimitError, UnboundedError
-from polymodel.routing._problem import STOPPED, Problem, Region, Result, canonical, naming, widened
+from polymodel.routing._problem import STOPPED, Problem, Region, Result, naming
+from polymodel.routing._sparse import canonical, row_counts, widened
 from polymodel.routing.analysis._bounds import SideBounds, side_rows
 from polymodel.routing.highs._growing import FOR_ROWS, Growing
 from polymodel.routing.highs._linear import unbounded_if_feasible, without_objective
@@ -204,5 +205,4 @@ def whole_elements(region: Region, problem: Problem) -> Bools:
     """Mark the elements that can only take whole values."""
     matrix = region.matrix
     fractional = ~problem.integer[matrix.indices] | (matrix.data % 1 != 0)
-    counts = np.diff(np.append(0, np.cumsum(fractional))[matrix.indptr])
-    return (counts == 0) & (region.offset % 1 == 0) & problem.integer.any()
+    return (row_counts(matrix, fractional) == 0) & (region.offset % 1 == 0) & problem.integer.any()

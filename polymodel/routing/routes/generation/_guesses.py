@@ -7,6 +7,7 @@ from polymodel._precision import exceeds, tied
 from polymodel._run import current_run
 from polymodel._types import Floats
 from polymodel.routing._problem import Problem, Region, naming
+from polymodel.routing._sparse import entry_rows
 from polymodel.routing.analysis._bounds import SideBounds
 from polymodel.routing.analysis._links import column_uses
 
@@ -16,8 +17,7 @@ def even_prices(problem: Problem) -> list[Floats]:
     share = problem.cost / np.maximum(column_uses(problem), 1)
 
     def of(region: Region) -> Floats:
-        element = np.arange(len(region)).repeat(np.diff(region.matrix.indptr))
-        squares = np.bincount(element, region.matrix.data**2, len(region))
+        squares = np.bincount(entry_rows(region.matrix), region.matrix.data**2, len(region))
         return region.matrix @ share / np.where(squares > 0, squares, 1.0)
 
     return [of(region) for region in problem.regions]

@@ -13,7 +13,8 @@ import numpy as np
 from polymodel._precision import AGREEMENT
 from polymodel._types import Floats, Ints
 from polymodel.errors import PrecisionError
-from polymodel.routing._problem import STOPPED, Problem, Result, Status, canonical
+from polymodel.routing._problem import STOPPED, Problem, Result, Status
+from polymodel.routing._sparse import canonical
 from polymodel.routing.analysis._bounds import fold_bounds, has_conflict
 from polymodel.routing.highs._growing import Growing
 from polymodel.routing.highs._linear import holds, rounded, solve_linear, stalled

@@ -94,11 +94,7 @@ class Block(Subproblem):
         return np.where(np.where(cost > 0, *self.rays) != 0, 0.0, cost) if self._has_rays else cost
 
     def _worth(self, cost: Floats) -> Floats:
-        if self._plain:
-            return cost
-        worth = np.zeros(len(self.region))
-        worth[self.elements] = cost / self.slopes
-        return worth
+        return cost if self._plain else super()._worth(cost)
 
     def _only_noise(self, miss: Floats, gains: Floats, order: Ints) -> bool:
         """Tell whether each gain misses its bounds by no more than its own error."""

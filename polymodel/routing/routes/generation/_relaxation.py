@@ -5,7 +5,8 @@ from scipy.sparse import csr_array, eye_array
 
 from polymodel._precision import PROMISED
 from polymodel._types import Floats, Ints
-from polymodel.routing._problem import Problem, Result, naming, widened
+from polymodel.routing._problem import Problem, Result, naming
+from polymodel.routing._sparse import widened
 from polymodel.routing.analysis._switches import find_switches
 from polymodel.routing.routes.generation._cutting_planes import CutPool, prefix_values, sides
 from polymodel.routing.routes.generation._lifting import Cut, Lifting
