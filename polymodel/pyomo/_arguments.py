@@ -8,11 +8,12 @@ from pyomo.core.base.indexed_component import IndexedComponent, normalize_index
 from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 from pyomo.core.base.param import Param, ParamData
 from pyomo.core.base.reference import Reference
-from pyomo.core.expr.numvalue import is_fixed, value
+from pyomo.core.expr.numvalue import is_fixed
 from pyomo.core.pyomoobject import PyomoObject
 
 from polymodel._inputs import Ground, number
 from polymodel._types import Label
+from polymodel.pyomo._affine import leaves
 
 
 def is_pyomo(thing: Any) -> bool:
@@ -109,14 +110,13 @@ def evaluate(term: Any, name: str) -> Any:
             f"{name} is {term}, which depends on a variable. A bound must be a number or a Param: "
             "write this one as a Constraint."
         )
+    if any(leaf(exception=False) is None for leaf in leaves(term)):
+        raise ValueError(f"{name} is {term}, which has no value. Set it before solving.")
     try:
-        result = value(term, exception=False)
-    except ArithmeticError as error:
+        return term()
+    except (ArithmeticError, ValueError) as error:
         error.args = (f"{name} is {term}, which is undefined ({error}). Check its Params.",)
         raise
-    if result is None:
-        raise ValueError(f"{name} is {term}, which has no value. Set it before solving.")
-    return result
 
 
 def _by_label(component: Any, ground: Ground) -> dict[Label, Any]:

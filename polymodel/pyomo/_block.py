@@ -169,8 +169,9 @@ class Guard(ScalarConstraint):
             _arguments.require_values(self._upper, ground, "upper")
             lower, upper = self.bound_terms()
             return ground.bounds(self._evaluate(*lower, "lower"), self._evaluate(*upper, "upper"))
-        except ValueError as error:
-            raise ValueError(f"In {self.region_name}, {error}") from None
+        except (ArithmeticError, ValueError) as error:
+            error.args = (f"In {self.region_name}, {error}",)
+            raise
 
     def _evaluate(self, numbers: Floats, live: dict[int, Any], side: str) -> Floats:
         labels = self.function.ground

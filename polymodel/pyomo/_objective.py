@@ -58,7 +58,10 @@ def other_solvers(regions: Iterable[tuple[str, SetFunction]]) -> str:
     for name, function in regions:
         if not has_form(function):
             return f"No other solver can take {name}, which is too large to write out."
-    return "Or give a nonlinear solver's name, as in polymodel.pyomo.solve(model, solver='ipopt')."
+    return (
+        "Or give a nonlinear solver's name, as in polymodel.pyomo.solve(model, solver='ipopt'), "
+        "or 'scip' if there are integers."
+    )
 
 
 def written(node: Any) -> str:

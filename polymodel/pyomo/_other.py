@@ -28,7 +28,7 @@ from polymodel._run import current_run
 from polymodel.errors import PolymodelError, TimeLimitError
 from polymodel.pyomo._block import Guard
 from polymodel.pyomo._expand import expanded, plan
-from polymodel.pyomo._load import load_suffixes
+from polymodel.pyomo._load import load_suffixes, logger
 from polymodel.pyomo._read import active_objective, refuse_unknown_components
 from polymodel.routing import STOPPED, Form, Status, as_options, check_highs_options
 
@@ -60,7 +60,8 @@ _TIME_OPTIONS = {
     "mosek": "dparam.optimizer_max_time",
     "ipopt": "max_cpu_time",
 }
-
+#: Ten times the loosest tolerance that the usual solvers have for an integer.
+_NEARLY_WHOLE = 1e-4
 
 #: A solver's verdict, and what loads its point, if it found a feasible one.
 _Attempt = tuple[TerminationCondition, Callable[[], None] | None]
@@ -100,7 +101,19 @@ class OtherSolver:
             if load is None or status not in ("optimal", *STOPPED):
                 return status, None
             load()
+        self._warn_of_fractions(model)
         return status, 0.0 if objective is None else _value(objective)
+
+    def _warn_of_fractions(self, model: BlockData) -> None:
+        """Say so if the solver took integers for continuous, as Ipopt does without a word."""
+        for v in model.component_data_objects(pyo.Var):
+            if v.is_integer() and not (v.stale or v.fixed) and _is_fraction(v.value or 0):
+                logger.warning(
+                    f"The solver {self.name!r} left the integer variable {v.name} at "
+                    f"{v.value:g}, so its answer is that of the relaxation. To keep integers "
+                    "whole, use a solver for them, such as 'grouping' or 'scip'."
+                )
+                return
 
     def _status(self, model: BlockData, condition: TerminationCondition) -> Status:
         if condition in _NO_OPTIMUM:
@@ -196,6 +209,10 @@ def _also_reads(solver: Any) -> list[type]:
         return [pyo.SOSConstraint]  # These take it or refuse it.
     takes_sos = hasattr(solver, "has_capability") and solver.has_capability("sos1")
     return [pyo.SOSConstraint] * bool(takes_sos) + [Complementarity] * isinstance(solver, ASL)
+
+
+def _is_fraction(value: float) -> bool:
+    return abs(value - round(value)) > _NEARLY_WHOLE
 
 
 def _load(model: BlockData, results: Any) -> None:

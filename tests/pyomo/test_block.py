@@ -170,6 +170,8 @@ def test_labels_that_pyomo_would_confuse_are_refused():
         (lambda m: m.unset, r"In region, lower\['a'\] is unset, which has no value"),
         (lambda m: m.blank, "In region, lower is blank, which has no values"),
         (lambda m: {"b": m.nan}, r"In region, lower\['b'\] is NaN"),
+        (lambda m: {"b": m.unset + 1}, r"lower\['b'\] is unset \+ 1, which has no value"),
+        (lambda m: {"b": pyo.log(m.zero)}, r"In region, .* is log\(zero\), which is undefined"),
         (lambda m: {"b": m.y}, r"lower\['b'\] is y, which depends on a variable"),
     ],
 )
@@ -177,6 +179,7 @@ def test_bounds_without_a_value_are_named_at_the_solve(bound, text, solver):
     m = bare()
     m.unset, m.nan = pyo.Param(mutable=True), pyo.Param(initialize=math.nan, mutable=True)
     m.blank, m.y = pyo.Param(list(SETS), mutable=True), pyo.Var(initialize=0)
+    m.zero = pyo.Param(initialize=0, mutable=True)
     m.region = Polymatroid(m.x, coverage(), lower=bound(m))
     with pytest.raises(ValueError, match=text):
         solve(m, solver)

@@ -5,7 +5,7 @@ import pytest
 from pyomo.gdp import Disjunction
 
 from polymodel.pyomo import cross_check, solve
-from tests.pyomo.models import market, printed
+from tests.pyomo.models import market, printed, pyomo_log
 
 SOLVERS = pytest.mark.parametrize("solver", ["grouping", "highs", "appsi_highs"])
 
@@ -44,6 +44,16 @@ def test_an_option_that_highs_does_not_take_is_refused(solver, options, text):
     if solver != "grouping":
         with pytest.raises(ValueError, match=text):
             cross_check(market(), solver, options=options)
+
+
+@pytest.mark.parametrize("relaxed", [False, True])
+def test_a_solver_that_relaxes_the_integers_is_found_out(relaxed):
+    m = market()
+    m.x["a"].domain = pyo.Integers
+    m.cap = pyo.Constraint(expr=2 * m.x["a"] <= 3)
+    with pyomo_log() as log:
+        solve(m, "highs", options={"solve_relaxation": relaxed})
+    assert ("left the integer variable x[a] at 1.5" in log.getvalue()) == relaxed
 
 
 def test_a_false_constant_row_says_by_how_much():
