@@ -17,7 +17,7 @@ def table(heads: Sequence[str], rows: Sequence[Sequence[Any]], total: int = 0) -
     """
     columns = []
     for i, head in enumerate(heads):
-        cells = [head, *(_cell(row[i]) for row in rows)]
+        cells = [head, *_shortened([_cell(row[i]) for row in rows])]
         align = str.ljust if any(isinstance(row[i], str) for row in rows) else str.rjust
         columns.append([align(cell, max(map(len, cells))) for cell in cells])
     lines = ["  ".join(line).rstrip() for line in zip(*columns, strict=True)]
@@ -52,6 +52,11 @@ def rounded_up(amount: float, terms: float = 0.0) -> str:
 def _cell(value: Any) -> str:
     if not isinstance(value, str):
         return "" if value is None else f"{value + 0:.6g}"
-    text = value if value.isprintable() else repr(value)
-    half = _WIDEST // 2  # Long names often differ only at the end.
-    return text if len(text) <= _WIDEST else f"{text[: half - 3]}...{text[-half:]}"
+    return value if value.isprintable() else repr(value)
+
+
+def _shortened(cells: list[str]) -> list[str]:
+    """Cut the middle out of long cells, unless that is all that tells two of them apart."""
+    half = _WIDEST // 2
+    short = [c if len(c) <= _WIDEST else f"{c[: half - 3]}...{c[-half:]}" for c in cells]
+    return short if len(set(short)) == len(set(cells)) else cells

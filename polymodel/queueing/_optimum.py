@@ -59,10 +59,11 @@ def worst_conflict(law: Law, limits: Floats, give: Floats | float = 1.0) -> tupl
         )
         # Half of what the solve allows, so that it accepts all limits that pass here.
         real = (missed > np.cumsum(weights * law.rounding(order) * np.abs(best)) / 2) & (relief > 0)
-        if not real.any():
-            return np.sort(conflict), shortfall
         average = np.divide(missed, relief, np.zeros(len(order)), where=real)
-        conflict, shortfall = order[: average.argmax() + 1], shortfall + float(average.max())
+        # Limits that start far too low may stay short by less than the shortfall's last digit.
+        if (larger := shortfall + float(average.max(initial=0.0))) == shortfall:
+            return np.sort(conflict), shortfall
+        conflict, shortfall = order[: average.argmax() + 1], larger
 
 
 def optimum(law: Law, urgency: Floats, limits: Floats) -> Optimum:

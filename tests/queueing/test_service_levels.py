@@ -4,6 +4,7 @@ import itertools
 import pickle
 import re
 from fractions import Fraction
+from unittest.mock import Mock
 
 import ciw
 import numpy as np
@@ -12,7 +13,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import polymodel as pm
-from polymodel.queueing import MG1, LossSystem, MMc, PreemptiveMM1
+from polymodel.queueing import MG1, LossSystem, MMc, PreemptiveMM1, _search
+from polymodel.queueing._laws import Nonpreemptive
+from polymodel.queueing._optimum import worst_conflict
 from tests.queueing.reference import Case, erlang_b
 
 WARD = MMc({"a": 2 / 60, "b": 3.4 / 60, "c": 4.2 / 60}, 20, servers=4)
@@ -200,6 +203,20 @@ def test_equal_targets_come_nearest_in_order_of_arrival(time):
     assert info.value.excess == pytest.approx(0.9 - erlang_share(4, 3.2, time / 20), abs=1e-3)
 
 
+def test_the_search_settles_where_one_conflict_lies_within_another(monkeypatch):
+    monkeypatch.setattr(_search, "optimum", rounds := Mock(wraps=_search.optimum))
+    with pytest.raises(pm.InfeasibleError):
+        MMc([2, 4, 1, 2], 1, 10).schedule(within=[(3, 0.9)] + [(0.1, 0.9)] * 3)
+    assert rounds.call_count < _search._MOST_ROUNDS
+
+
+def test_a_conflict_is_measured_from_limits_far_below_zero():
+    law = Nonpreemptive(np.array([0.25, 0.5]), 0.25)
+    for depth in np.geomspace(1e4, 1e8, 20):  # The search's longest steps go there.
+        conflict, shortfall = worst_conflict(law, np.array([-depth, np.inf]), 3.0)
+        assert (list(conflict), shortfall) == ([0], pytest.approx((depth + 4 / 3) / 3, rel=1e-12))
+
+
 def test_targets_need_no_costs():
     plan = WARD.schedule(within={"c": (60, 0.9)})
     assert plan.within()["c"] >= 0.9
@@ -241,6 +258,12 @@ def test_frames_hold_the_whole_printed_table():
     assert lost.to_frame()["price"].dropna().to_dict() == {1: lost.prices[1]}
     result = lost.simulate(jobs=500)
     assert result.to_frame()["simulated"].to_dict() == result.throughputs
+
+
+def test_a_table_cuts_long_names_only_if_they_stay_apart():
+    names = [f"Accident and emergency, {wing} wing, triage category 1" for wing in ("east", "west")]
+    assert all(name in str(MG1(dict.fromkeys(names, 0.1), 1).schedule()) for name in names)
+    assert "Accident and emer...g, triage category 1" in str(MG1({names[0]: 0.1}, 1).schedule())
 
 
 def test_trunk_reservation_lies_below_the_base_of_a_loss_system():
