@@ -170,6 +170,7 @@ def test_the_tradeoff_keeps_the_service_levels(label):
             ],
             ["east", "west"],
         ),
+        (["Resuscitation and major trauma (immediate)", "Minor"], ["(immediate)", "Minor"]),
         (["x" * 40 + k + "x" * 40 for k in "ab"], ["[0]", "[1]"]),
     ],
 )

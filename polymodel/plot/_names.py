@@ -7,8 +7,8 @@ from collections.abc import Iterable
 from polymodel._types import Label
 
 _LONGEST = 32
-#: A word, with the marks that follow it.
-_WORD = re.compile(r"[^\W_]+[\W_]*|[\W_]+")
+#: A word, with any bracket that opens it and the other marks that follow it.
+_WORD = re.compile(r"[(\[]*[^\W_]+(?:[^\w(\[]|_)*|[\W_]+")
 
 
 def names(labels: Iterable[Label]) -> list[str]:
