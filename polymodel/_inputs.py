@@ -20,8 +20,12 @@ _PLAIN_NUMBERS = {float, int, np.float64, np.int64}
 class Ground:
     """The labels of a ground set, and the way from labels to positions."""
 
+    #: Whether the labels are known to be the positions.
+    _numbered = False
+
     def __init__(self, labels: Iterable[Label]) -> None:
         self.labels: tuple[Label, ...] = tuple(_items(labels, "ground"))
+        self._numbered = isinstance(labels, range) and labels == range(len(labels))
         if not isinstance(labels, range) and len(self.index) < len(self.labels):
             twice = next(a for i, a in enumerate(self.labels) if self.index[a] != i)
             raise ValueError(f"The label {twice!r} appears twice. Give each element its own.")
@@ -86,7 +90,8 @@ class Ground:
 
     def pick(self, positions: Ints) -> list[Label]:
         """Return the labels at `positions`."""
-        return list(map(self.labels.__getitem__, positions.tolist()))
+        places = positions.tolist()
+        return places if self._numbered else list(map(self.labels.__getitem__, places))
 
     def by_label(self, values: Floats) -> dict[Label, float]:
         """Return an array in ground order as a dict."""

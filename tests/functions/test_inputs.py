@@ -240,3 +240,9 @@ def test_a_matrix_that_is_too_large_is_refused_before_it_is_copied(build, monkey
     for matrix in (np.broadcast_to(1.0, (10, 10)), sparse.coo_array((100, 100))):
         with pytest.raises(pm.TooLargeError):
             build(matrix)
+
+
+@pytest.mark.parametrize("ground", [range(3), range(1, 4), range(0, 6, 2), range(2, -1, -1)])
+def test_a_range_gives_its_own_labels(ground):
+    f = pm.Oracle(ground, lambda A: len(A) - 2 * (ground[2] in A))
+    assert pm.minimize_submodular(f).set == {ground[2]}
