@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -60,9 +60,8 @@ class Network:
             return np.concatenate(shifted, dtype=np.int32)
 
         def by_node(arrays: list[Floats]) -> Floats:
-            return np.concatenate(
-                [np.sum([a[:size] for a in arrays], axis=0), *(a[size:] for a in arrays)]
-            )
+            shared = reduce(np.add, (a[:size] for a in arrays))
+            return np.concatenate([shared, *(a[size:] for a in arrays)])
 
         return cls(
             size,

@@ -42,42 +42,44 @@ def augment(
             if budget < 0 or work.halt[0]:
                 return step
             search += 1
-            reached, blocked, cost = _search(graph, work, source, search)
-            budget -= cost
-            if not blocked and graph.excess[source] < 0:
+            reached, blocked, budget = _search(graph, work, source, search, budget)
+            if not blocked and budget >= 0 and graph.excess[source] < 0:
                 for i in range(reached):
                     work.height[work.queue[i]], entry[work.queue[i]] = ENTERED, step
     return ENTERED
 
 
 @kernel
-def _search(graph: Graph, work: Work, source: int, search: int) -> tuple[int, bool, int]:
+def _search(
+    graph: Graph, work: Work, source: int, search: int, budget: int
+) -> tuple[int, bool, int]:
     """Draw in excess breadth first, until the deficit or an arc is full or nothing is left to see.
 
-    Returns how many nodes it reached, whether an arc filled up, and the work done.
+    Returns how many nodes it reached, whether an arc filled up, and what is left of the budget.
+    Each excess walks its whole path, so in a long graph one search alone can use that up.
     """
     first, head, residual, excess = graph.first, graph.head, graph.residual, graph.excess
     seen, via, queue = work.height, work.current, work.queue
     seen[source], queue[0] = search, source
-    i, end, blocked, cost = 0, 1, False, 0
+    i, end, blocked = 0, 1, False
     while i < end and excess[source] < 0 and not blocked:
         v = queue[i]
         i += 1
-        cost += 1 + first[v + 1] - first[v]
+        budget -= 1 + first[v + 1] - first[v]
         for arc in range(first[v], first[v + 1]):
             w = head[arc]
             if not graph.mate_open[arc] or seen[w] >= search:
                 continue
             seen[w], via[w], queue[end] = search, graph.mate[arc], w
             end += 1
-            if excess[w] <= 0:
+            if excess[w] <= 0 or budget < 0:
                 continue
             amount = excess[w] if excess[w] < -excess[source] else -excess[source]
             u = w
             while u != source:
                 amount = amount if amount < residual[via[u]] else residual[via[u]]
                 u = head[via[u]]
-                cost += 2
+                budget -= 2
             if amount <= 0:
                 continue
             excess[w] -= amount
@@ -87,4 +89,4 @@ def _search(graph: Graph, work: Work, source: int, search: int) -> tuple[int, bo
                 push(graph, via[u], amount)
                 blocked |= residual[via[u]] <= 0
                 u = head[via[u]]
-    return end, blocked, cost
+    return end, blocked, budget
