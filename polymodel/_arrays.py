@@ -10,6 +10,17 @@ def totals(index: Ints, values: Floats, length: int) -> Floats:
     return np.bincount(index, values, length).astype(float, copy=False)
 
 
+def shared_out(amounts: Floats, index: Ints, capacity: Floats) -> Floats:
+    """Undo `totals`: divide each amount among the entries with its index, filling each in turn."""
+    shares = np.minimum(amounts[index], capacity)
+    several = np.flatnonzero(np.bincount(index)[index] > 1)
+    left = amounts.tolist() if len(several) else []
+    for entry, own in zip(several.tolist(), index[several].tolist(), strict=True):
+        shares[entry] = min(left[own], capacity[entry])
+        left[own] -= shares[entry]
+    return shares
+
+
 def between_cuts(values: Floats, cuts: Ints) -> Floats:
     """Sum `values` from each cut to the next. The last cut is their end."""
     lengths = cuts[1:] - cuts[:-1]

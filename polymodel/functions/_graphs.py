@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from polymodel._arrays import totals
+from polymodel._arrays import shared_out, totals
 from polymodel._inputs import Ground, amounts, floats
 from polymodel._types import Floats, Ints, Label
 from polymodel.errors import TooLargeError
@@ -39,16 +39,20 @@ class Digraph(NamedTuple):
 
     def flows(self, supply: Floats, factor: float) -> Flows:
         """Return flows that ship each node's supply. Nodes with a NaN give and take as needed."""
-        free = np.isnan(supply)
-        number = np.where(free, 0, np.cumsum(~free))  # They all become node 0.
-        supply = supply[~free]
-        supply = np.append(-supply[supply < 0].sum() if free.any() else 0.0, supply)
+        free, capacity = np.isnan(supply), factor * self.capacity
+        number = np.where(free, 0, np.cumsum(~free))
         tail, head = number[self.tail], number[self.head]
-        real = (tail != head) & (self.capacity > 0)
-        to_sink = np.append(math.inf, np.zeros(len(supply) - 1))
-        arcs = tail[real], head[real], factor * self.capacity[real]
+        # Free nodes give as one node, number 0. What they take goes to the sink, since a hub in
+        # its place would make a tree as hard as any graph.
+        asked = -supply[supply < 0].sum() if free.any() else 0.0
+        supply, real = np.append(asked, supply[~free]), (tail != head) & (capacity > 0)
+        leaving, inner = real & (head == 0), real & (head > 0) & ((tail > 0) | (asked > 0))
+        to_sink = totals(tail[leaving], capacity[leaving], len(supply))
+        to_sink[0] = math.inf
+        network = Network.of(len(supply), tail[inner], head[inner], capacity[inner], to_sink)
         amount = np.zeros(len(real))
-        amount[real], _ = Network.of(len(supply), *arcs, to_sink).flow(supply)
+        amount[inner], sent = network.flow(supply)
+        amount[leaving] = shared_out(sent, tail[leaving], capacity[leaving])
         labels = self.nodes.labels
         return Flows(labels, labels, self.tail, self.head, amount, self.keys)
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from polymodel._arrays import totals
+from polymodel._arrays import shared_out, totals
 from polymodel._precision import Steps, rounding
 from polymodel._types import Bools, Floats, Ints
 from polymodel.kernels._arcs import Arcs
@@ -191,7 +191,7 @@ class Network:
         """
         supply = self._padded(np.asarray(supply, dtype=float), 0.0)
         carried, sent = feasible_flow(self._arcs, supply, self.from_source, self.to_sink)
-        return self._arcs.share_out(carried, self.capacity), sent
+        return shared_out(carried, self._arcs.place, self.capacity), sent
 
     def entries(self, before: Floats, after: Floats, rank: Ints, steps: range) -> Ints:
         """Return each node's step of entry, as the elements' prices rise in order of rank."""

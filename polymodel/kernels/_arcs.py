@@ -62,16 +62,6 @@ class Arcs(NamedTuple):
         """Return the network with every arc turned round."""
         return self._replace(capacity=self.capacity[self.mate], place=None)
 
-    def share_out(self, values: Floats, capacity: Floats) -> Floats:
-        """Divide a value on each merged arc among the given arcs, filling each in turn."""
-        shares = np.minimum(values[self.place], capacity)
-        parallel = np.flatnonzero(np.bincount(self.place)[self.place] > 1)
-        left = values.tolist() if len(parallel) else []
-        for arc, merged in zip(parallel.tolist(), self.place[parallel].tolist(), strict=True):
-            shares[arc] = min(left[merged], capacity[arc])
-            left[merged] -= shares[arc]
-        return shares
-
     def total_into(self, nodes: Ints) -> Floats:
         """Return the capacity of the arcs into each of some nodes."""
         start, stop = self.first[nodes], self.first[nodes + 1]

@@ -28,6 +28,8 @@ _THIN = 3.5
 _SHALLOWEST, _DEEPEST = 4, 64
 #: The rounds before the first turn. Most graphs are all but done by then.
 _FIRST_TURN = 4
+#: The rounds after which a turn comes anyway: one deficit may lie behind a row of narrow arcs.
+_PATIENCE = 12
 #: Values of `Work.state`: ahead of the wave without excess, ahead with some, and behind it.
 _IDLE, _ACTIVE, _PASSED = 0, 1, 2
 
@@ -59,7 +61,8 @@ def route(
             if not (reached or mirrored):
                 break
             rounds += 1
-            if not reached or (rounds >= turn and _outnumbered(graph, work, lo, hi)):
+            overdue = rounds >= turn + _PATIENCE
+            if not reached or overdue or (rounds >= turn and _outnumbered(graph, work, lo, hi)):
                 _mirror(graph, lo, hi)
                 mirrored, turn = not mirrored, rounds + 1 + rounds // 16
 
