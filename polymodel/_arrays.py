@@ -4,9 +4,33 @@ import numpy as np
 
 from polymodel._types import Floats, Ints
 
+#: So few terms lose next to nothing when they are added one by one.
+_FEW = 32
+#: Below this, no sum of the terms of an array overflows.
+_HUGE = 2.0**960
+
 
 def totals(index: Ints, values: Floats, length: int) -> Floats:
-    """Sum `values` by `index`. Unlike `numpy.bincount`, this gives floats for no values too."""
+    """Sum `values` by `index`, with an error that does not grow with their number.
+
+    Added one by one, ten thousand cents are off in the 13th digit. So each value is split into a
+    high part, on a grid where all sums are exact, and a tiny rest (Rump, Ogita and Oishi, 2008).
+    """
+    if len(values) <= _FEW:
+        return rough_totals(index, values, length)
+    if not (largest := max(float(values.max()), -float(values.min()))) < _HUGE:
+        tame = np.abs(values) < _HUGE
+        wild = rough_totals(index, np.where(tame, 0.0, values), length)
+        return totals(index, np.where(tame, values, 0.0), length) + wild
+    part = values + (shift := 2 * len(values) * largest)
+    part -= shift
+    sums = rough_totals(index, part, length)
+    rest = np.subtract(values, part, out=part)
+    return sums + rough_totals(index, rest, length) if rest.any() else sums
+
+
+def rough_totals(index: Ints, values: Floats, length: int) -> Floats:
+    """Sum `values` by `index`, one by one. Unlike `numpy.bincount`, this always gives floats."""
     return np.bincount(index, values, length).astype(float, copy=False)
 
 
@@ -23,11 +47,12 @@ def shared_out(amounts: Floats, index: Ints, capacity: Floats) -> Floats:
 
 def between_cuts(values: Floats, cuts: Ints) -> Floats:
     """Sum `values` from each cut to the next. The last cut is their end."""
-    lengths = cuts[1:] - cuts[:-1]
-    if (lengths == 1).all():
+    if (cuts[1:] - cuts[:-1] == 1).all():
         return np.array(values[cuts[0] :], dtype=float)
-    block = np.repeat(np.arange(len(cuts) - 1), lengths)
-    return totals(block, values[cuts[0] :], len(cuts) - 1)
+    sums, filled = np.zeros(len(cuts) - 1), cuts[:-1] < cuts[1:]
+    with np.errstate(over="ignore", invalid="ignore"):
+        sums[filled] = np.add.reduceat(values, cuts[:-1][filled], dtype=float)  # adds pairwise
+    return sums
 
 
 def running_sums(values: Floats) -> Floats:

@@ -52,7 +52,10 @@ class Digraph(NamedTuple):
         network = Network.of(len(supply), tail[inner], head[inner], capacity[inner], to_sink)
         amount = np.zeros(len(real))
         amount[inner], sent = network.flow(supply)
-        amount[leaving] = shared_out(sent, tail[leaving], capacity[leaving])
+        entering = inner & (tail == 0)
+        sent -= totals(head[entering], amount[entering], len(sent))
+        amount[entering] = shared_out(np.maximum(-sent, 0), head[entering], capacity[entering])
+        amount[leaving] = shared_out(np.maximum(sent, 0), tail[leaving], capacity[leaving])
         labels = self.nodes.labels
         return Flows(labels, labels, self.tail, self.head, amount, self.keys)
 

@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from polymodel._arrays import totals
+from polymodel._arrays import rough_totals, totals
 from polymodel._types import Bools, Floats, Ints
 from polymodel.kernels._ramps import Lines
 
@@ -192,8 +192,8 @@ def water_filling(
     count, point = len(steps), np.empty(len(piece))
     levels, free = np.zeros(count), np.arange(len(piece))
     while True:
-        rates = totals(piece, rate, count)
-        level = (steps - totals(piece, origin, count)) / rates
+        rates = rough_totals(piece, rate, count)
+        level = (steps - rough_totals(piece, origin, count)) / rates
         x = origin + rate * level[piece]
         # A second pass takes up what a distant origin lost to rounding.
         more = np.where(np.isfinite(level), (steps - totals(piece, x, count)) / rates, 0.0)
@@ -202,7 +202,7 @@ def water_filling(
         point[free] = clipped = np.clip(x, low, high)
         if np.array_equal(clipped, x):
             return point, levels
-        side = np.sign(totals(piece, clipped - x, count))[piece]
+        side = np.sign(rough_totals(piece, clipped - x, count))[piece]
         going = (np.abs(side) == 1) & (np.sign(clipped - x) != side)
         steps = steps - totals(piece, np.where(going, 0.0, clipped), count)
         free, piece = free[going], piece[going]

@@ -8,6 +8,7 @@ import networkx as nx
 import numpy as np
 import pytest
 from hypothesis import given
+from scipy.sparse import coo_array, diags_array
 
 import polymodel as pm
 from tests.algorithms.test_against_explicit_lp import agrees
@@ -235,3 +236,19 @@ def test_negligible_capacities_do_no_harm():
     c, lower, upper = np.arange(8), np.zeros(8), np.full(8, 0.7)
     expected = explicit_lp(tabulate(f, f.ground), c, lower, upper)[1]
     assert pm.maximize(f, c, lower, upper).objective == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        pm.Modular,
+        lambda cents: pm.Coverage(coo_array(np.ones((1, len(cents)))), weight=cents),
+        lambda cents: pm.GraphCut(diags_array(cents, offsets=len(cents)), ground=range(len(cents))),
+    ],
+    ids=["modular", "coverage", "cut"],
+)
+def test_a_long_sum_of_money_keeps_its_digits(build):
+    f = build(np.full(50_000, 0.01))
+    assert f(f.ground) == pytest.approx(500, rel=1e-15, abs=0)
+    found = pm.minimize_submodular(f - pm.Modular(np.full(len(f.ground), 1000 / len(f.ground))))
+    assert found.value == pytest.approx(-500, rel=1e-14, abs=0)

@@ -53,10 +53,10 @@ def coverage(n, items=None, share=0.8):
     return Workload(lambda: pm.Coverage(matrix, weight=weight), cost, lower, None, 3 * n, *arcs)
 
 
-def cut(n, u, v, share=0.8):
+def cut(n, u, v, share=0.8, width=1):
     """The cut function of edges u-v, each node also joined to a sink. Floors are 0.8 of that."""
     rng, cost = _start(n)
-    edge, own = _weights(rng, len(u)), _weights(rng, n)
+    edge, own = width * _weights(rng, len(u)), _weights(rng, n)
     tail, head = np.concatenate([u, v, np.arange(n)]), np.concatenate([v, u, np.full(n, n)])
     capacity = np.concatenate([edge, edge, own])
     matrix = coo_array((capacity, (tail, head)), (n + 1, n + 1)).tocsr()
@@ -149,6 +149,12 @@ def _pipe(n):
     return Workload(lambda: pm.NetworkFlow(matrix, range(n), n), cost, np.full(n, 50.0))
 
 
+def _strip(n):
+    """A grid five nodes wide, whose edges are too wide to be cut."""
+    node = np.arange(n).reshape(-1, 5)
+    return cut(n, np.append(node[:-1], node[:, :-1]), np.append(node[1:], node[:, 1:]), width=n)
+
+
 def _dense(n):
     side = round((2 * n) ** 0.5)
     return cut(side, *np.triu_indices(side, 1))
@@ -186,6 +192,7 @@ SHAPES = {
     "path, costs in order": lambda n: replace(_path(n), cost=np.arange(n) + 1.0),
     "pipe": _pipe,
     "pipe, costs in order": lambda n: replace(_pipe(n), cost=np.arange(n) + 1.0),
+    "wide strip": _strip,
     "facility location, 100 customers": lambda n: facility(n // 100, 100),
     "star": lambda n: cut(n, np.zeros(n - 1, dtype=int), np.arange(1, n)),
     "dense": _dense,
