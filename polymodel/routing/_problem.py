@@ -66,6 +66,11 @@ class Term:
         """The matrix, in the form from which columns are quick to take."""
         return self.matrix.tocsc()
 
+    def only(self, rows: Ints) -> "Term":
+        """Return the terms of these rows alone, under their old names."""
+        parts = self.weights[rows], self.matrix[rows], self.offset[rows]
+        return Term(lambda i: self.name(int(rows[i])), self.curve, *parts)
+
     def value(self, x: Floats) -> float:
         """Evaluate the terms. Outside its domain, the curve is read at the edge."""
         z = np.maximum(self.matrix @ x[: self.matrix.shape[1]] + self.offset, self.curve.start)

@@ -132,14 +132,8 @@ def _part(problem: Problem, columns: Ints, rows: Ints, regions: list[int], posit
         return canonical(csr_array((matrix.data, position[matrix.indices], matrix.indptr), shape))
 
     def kept(term: Term) -> Term:
-        own = np.sort(term.by_column[:, columns].indices)
-        return Term(
-            lambda i: term.name(int(own[i])),
-            term.curve,
-            term.weights[own],
-            renumbered(term.matrix[own]),
-            term.offset[own],
-        )
+        own = term.only(np.sort(term.by_column[:, columns].indices))
+        return replace(own, matrix=renumbered(own.matrix))
 
     chosen = (problem.regions[k] for k in regions)
     piece = replace(

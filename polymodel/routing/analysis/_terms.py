@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csr_array, eye_array, vstack
 
-from polymodel._types import Ints
+from polymodel._types import Bools, Ints
 from polymodel.algorithms.objectives._curves import Kink
 from polymodel.algorithms.objectives._terms import SumOfTerms, Terms
 from polymodel.routing._problem import Problem, Reduction, Region, Result, Term
@@ -28,13 +28,21 @@ def smooth_terms(problem: Problem) -> int:
     )
 
 
-def split_kinks(problem: Problem) -> Reduction:
-    """Leave only the smooth terms. A kinked one becomes what its argument has above and below 0."""
-    weighted = [term for term in problem.terms if term.weights.any()]
-    kinks = [(term, term.curve) for term in weighted if isinstance(term.curve, Kink)]
-    smooth = tuple(term for term in weighted if not isinstance(term.curve, Kink))
+def split_kinks(problem: Problem, spared: Bools | None = None) -> Reduction:
+    """Turn each kink into what its argument has above and below 0, but on the `spared` columns."""
+    kinks, kept = [], []
+    for term in problem.terms:
+        if not isinstance(curve := term.curve, Kink):
+            kept.append(term)
+        elif spared is None or not (stays := spared[term.matrix.indices]).any():
+            kinks.append((term, curve))
+        else:
+            kept.append(term.only(np.flatnonzero(stays)))
+            kinks.append((term.only(np.flatnonzero(~stays)), curve))
+    kinks = [(term, curve) for term, curve in kinks if term.weights.any()]
+    rest = tuple(term for term in kept if term.weights.any())
     if not kinks:
-        return Reduction(replace(problem, terms=smooth) if problem.terms else problem)
+        return Reduction(replace(problem, terms=rest) if problem.terms else problem)
     width = len(problem.cost)
     arguments = vstack([widened(term.matrix, width) for term, _ in kinks], "csr")
     offset = np.concatenate([term.offset for term, _ in kinks])
@@ -44,7 +52,7 @@ def split_kinks(problem: Problem) -> Reduction:
     linear = replace(
         wider.with_rows([arguments, -parts, parts], -offset, -offset),
         cost=np.append(problem.cost, costs),
-        terms=smooth,
+        terms=rest,
         column_name=lambda j: problem.column_name(j if j < width else int(owners[j - width])),
     )
     return Reduction(linear, lambda result: result.cut_to(problem))

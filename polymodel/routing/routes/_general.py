@@ -12,7 +12,7 @@ from polymodel.routing.analysis._expand import Form
 from polymodel.routing.analysis._minimisation import minimisation
 from polymodel.routing.analysis._reformulate import reformulate
 from polymodel.routing.analysis._switches import tighten_switches
-from polymodel.routing.analysis._terms import split_kinks
+from polymodel.routing.analysis._terms import smooth_terms, split_kinks
 from polymodel.routing.highs._linear import solve_linear
 from polymodel.routing.highs._session import STRICT, Highs
 from polymodel.routing.highs._solver import GRACE
@@ -20,6 +20,7 @@ from polymodel.routing.routes.convex._existence import runaway
 from polymodel.routing.routes.convex._solve import by_convex
 from polymodel.routing.routes.generation._generate import generate
 from polymodel.routing.routes.generation._guesses import greedy_bound
+from polymodel.routing.routes.generation._kinks import priced_kinks
 
 #: With this many flow variables, the interior point method measured faster than the simplex.
 _INTERIOR_POINT_FROM = 2000
@@ -28,8 +29,10 @@ _FORMS: dict[Route, Form] = {"explicit": "explicit", "compact": "compact"}
 
 def by_general(problem: Problem, highs: Highs, routes: Sequence[Route] = ()) -> Result:
     """Solve a problem with or without terms, whose regions take the given `routes`."""
-    reduced, invert = split_kinks(problem)
-    if reduced.terms:
+    pairs = zip(problem.regions, routes, strict=True)
+    generated = replace(problem, regions=tuple(r for r, route in pairs if route == "generation"))
+    reduced, invert = split_kinks(problem, priced_kinks(generated))
+    if smooth_terms(reduced):
         return invert(
             by_convex(reduced, highs.preferring(**STRICT), [_FORMS.get(route) for route in routes])
         )

@@ -10,6 +10,7 @@ from polymodel._precision import exceeds
 from polymodel.routing._problem import Problem, Region
 from polymodel.routing.analysis._expand import EXPLICIT_BY_CHOICE, Form
 from polymodel.routing.analysis._links import entangled, master_rows
+from polymodel.routing.analysis._terms import split_kinks
 from polymodel.routing.routes.generation._pricing import Block
 
 #: HiGHS on a form: for each of its regions, each arc, and each entry of the subset rows. So many
@@ -43,6 +44,7 @@ def columns_worth_trying(problem: Problem) -> float:
     plain = sum(map(_form_work, formed))
     if plain <= _COLUMNS * _GREEDY[0] * len(formed):
         return 0.0
+    problem = split_kinks(problem).problem  # Each kink counts as a row.
     rows = master_rows(problem)
     binding, pricing = _probe(problem, formed)
     binding += _LATE * (rows - binding)

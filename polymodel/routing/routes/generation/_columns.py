@@ -16,6 +16,7 @@ from polymodel.routing.analysis._minimisation import minimisation
 from polymodel.routing.highs._linear import holds, stalled
 from polymodel.routing.highs._session import Highs
 from polymodel.routing.routes.generation._guesses import even_prices
+from polymodel.routing.routes.generation._kinks import KinkedBlock, with_totals
 from polymodel.routing.routes.generation._master import Master, Point
 from polymodel.routing.routes.generation._pricing import Block, binding
 from polymodel.routing.routes.generation._progress import Progress
@@ -33,17 +34,16 @@ def generate_columns(problem: Problem, highs: Highs) -> tuple[Result, list[Ints]
     """
     least = minimisation(problem)
     marks = _to_link(least.problem)
-    linked, invert = least.apply(link, marks)
+    reduction = least.apply(link, marks)
+    linked, invert = reduction.apply(with_totals) if problem.terms else reduction
     if any(mark.any() for mark in marks) and has_conflict(linked):
         return Result("infeasible"), []
     shares = [
         share if region.base else np.where(region.function._sign * share < 0, share, 0.0)
         for region, share in zip(problem.regions, even_prices(least.problem), strict=True)
     ]
-    blocks = [
-        Block(region, linked, stable_order(region.function._sign * share))
-        for region, share in zip(linked.regions, shares, strict=True)
-    ]
+    blocks = [_block(linked, k, share) for k, share in enumerate(shares)]
+    linked = replace(linked, terms=())
     prices = np.zeros(len(linked.row_lower))
     on_links = np.concatenate([share[mark] for share, mark in zip(shares, marks, strict=True)])
     prices[len(prices) - len(on_links) :] = on_links
@@ -71,6 +71,14 @@ def generate_columns(problem: Problem, highs: Highs) -> tuple[Result, list[Ints]
     if status != "infeasible":
         result = invert(result)
     return replace(result, columns=max(master.made, search.made)), orders
+
+
+def _block(problem: Problem, k: int, share: Floats) -> Block:
+    region = problem.regions[k]
+    ranked = stable_order(region.function._sign * share)
+    if problem.terms:
+        return KinkedBlock(region, problem, ranked, len(problem.cost) - len(problem.regions) + k)
+    return Block(region, problem, ranked)
 
 
 def _to_link(problem: Problem) -> list[Bools]:

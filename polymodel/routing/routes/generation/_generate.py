@@ -6,6 +6,7 @@ import numpy as np
 
 from polymodel.errors import PrecisionError, TimeLimitError
 from polymodel.routing._problem import Problem, Result
+from polymodel.routing.analysis._terms import split_kinks
 from polymodel.routing.highs._linear import unbounded_if_feasible, without_objective
 from polymodel.routing.highs._session import Highs
 from polymodel.routing.routes.generation._columns import generate_columns
@@ -14,11 +15,12 @@ from polymodel.routing.routes.generation._integers import Search
 
 
 def generate(problem: Problem, highs: Highs) -> Result:
-    """Solve a problem whose regions may have any functions."""
+    """Solve a problem whose regions may have any functions, and whose terms are `priced_kinks`."""
     if not problem.integer.any():
         with suppress(PrecisionError):  # cuts never mix huge points to make a small one
             return generate_columns(problem, highs)[0]
-        return generate_cuts(problem, highs, CutPool(problem))
+        linear, invert = split_kinks(problem)
+        return invert(generate_cuts(linear, highs, CutPool(linear)))
     search = Search(problem, highs)
     try:
         status = search.run()

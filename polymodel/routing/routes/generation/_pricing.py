@@ -14,6 +14,7 @@ from scipy.sparse import csr_array
 from polymodel._arrays import stable_order
 from polymodel._precision import ARITHMETIC, PROMISED
 from polymodel._types import Bools, Floats, Ints
+from polymodel.algorithms._solution import Solution
 from polymodel.routing._problem import Problem, Region, naming
 from polymodel.routing.analysis._bounds import SideBounds
 from polymodel.routing.routes._grouping import Subproblem
@@ -26,8 +27,15 @@ class Offer(NamedTuple):
     cost: Floats
     #: An order whose prefixes are the subset constraints that have a price.
     order: Ints
-    #: The part of each element's worth that is the price of a side bound.
+    #: The objective's slope in each element, and the part of it that is the price of a side bound.
+    worth: Floats
     margins: Floats
+
+    @classmethod
+    def of(cls, x: Floats, cost: Floats, solution: Solution) -> "Offer":
+        """Return the offer of a point that the grouping algorithm found."""
+        margins = solution._lower_prices + solution._upper_prices
+        return cls(x, cost, solution._order, solution._gradient, margins)
 
 
 class Block(Subproblem):
@@ -58,8 +66,7 @@ class Block(Subproblem):
             return offer
         cost = self._bounded(cost)
         found = self.solve(cost, maximize=False)
-        margins = found.solution._lower_prices + found.solution._upper_prices
-        return Offer(found.x, cost, found.solution._order, margins)
+        return Offer.of(found.x, cost, found.solution)
 
     def greedy(self, cost: Floats) -> Offer | None:
         """Return the best point if it is a greedy vertex."""
@@ -81,14 +88,14 @@ class Block(Subproblem):
         x = self._sign * y
         x = x if self._plain else (x - region.offset)[self.elements] / self.slopes
         x = np.minimum(np.maximum(x, self.lower), self.upper)
-        return Offer(x + 0.0, cost, order, np.where(wanted, 0.0, worth - level))
+        return Offer(x + 0.0, cost, order, worth, np.where(wanted, 0.0, worth - level))
 
     def duals(self, offer: Offer) -> tuple[Floats, Floats]:
         """Return the reduced costs of the columns, and the region's prices of the elements."""
         bounds = self.bounds
         inherited = np.where(offer.margins > 0, bounds.lower_inherited, bounds.upper_inherited)
         passed = offer.margins * inherited
-        return passed[self.elements] * self.slopes, self._worth(offer.cost) - passed
+        return passed[self.elements] * self.slopes, offer.worth - passed
 
     def _bounded(self, cost: Floats) -> Floats:
         return np.where(np.where(cost > 0, *self.rays) != 0, 0.0, cost) if self._has_rays else cost
