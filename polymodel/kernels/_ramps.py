@@ -4,6 +4,9 @@ At level t an element's price is ``clip(origin + rate * t, lower, upper)``. Each
 cut at the level where its prices add up to its value. If nothing splits off, its nodes enter there
 as one *group*. Otherwise both sides go on, with the flow that they have (Fujishige, 1980). Any
 level gives a true cut, so rounding in a level can cost a step but cannot misplace a node.
+
+Where bounds hold most elements, each such cut may split off only a few. So in a deep recursion,
+every second cut is a *probe*, at the median of the levels at which prices meet their bounds.
 """
 
 import math
@@ -11,6 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from polymodel._arrays import rough_totals
 from polymodel._precision import ARITHMETIC
 from polymodel._types import Floats, Ints
 from polymodel.kernels._arcs import Arcs
@@ -20,6 +24,9 @@ from polymodel.kernels._preflow import Preflow
 from polymodel.kernels._primitives import as_float, on_grid
 from polymodel.kernels._sums import add
 from polymodel.kernels._terms import more_than_reaches, sharpened
+
+#: The depth from which probes begin. Most recursions are all but done by then.
+_DEEP = 16
 
 
 class Lines(NamedTuple):
@@ -70,12 +77,16 @@ def _recurse(flow: Preflow, lines: Lines) -> tuple[Ints, Floats]:
     loose, last_piece = np.ones(1, dtype=bool), np.empty(len(flow.margin), dtype=np.int32)
     numbered, settled = 0, []
     while flow.count:
-        level, sizes = np.empty(flow.count), np.diff(flow.bounds)
+        level, sizes = np.full(flow.count, math.nan), np.diff(flow.bounds)
+        if len(settled) >= _DEEP and len(settled) % 2:
+            level = _probes(flow, lines, low, high)
+        probed = ~np.isnan(level)
         where = flow.graph, flow.bounds, flow.margin
         flow.call_by_piece(_aim, *where, lines, level, last_piece, numbered)
         flow.cut()
         entered = np.add.reduceat(flow.inside, flow.bounds[:-1], dtype=np.int32)
-        split, never = (entered > 0) & (entered < sizes), loose & (entered == 0) & (level > high)
+        split = probed | ((entered > 0) & (entered < sizes))
+        never = loose & (entered == 0) & (level > high)
         level = np.clip(level, low, high)
         done = np.flatnonzero(~split)
         settled.append((numbered + done, place[done], np.where(never, math.inf, level)[done]))
@@ -93,6 +104,21 @@ def _recurse(flow: Preflow, lines: Lines) -> tuple[Ints, Floats]:
     return group[last_piece], levels[order]
 
 
+def _probes(flow: Preflow, lines: Lines, low: Floats, high: Floats) -> Floats:
+    """Return each piece's median breakpoint, or nan if it has none whose prices fit the grid."""
+    priced = flow.names < len(lines.rate)
+    piece = np.repeat(np.arange(flow.count), np.diff(flow.bounds))[priced]
+    origin, rate, lower, upper = (part[flow.names[priced]] for part in lines[:4])
+    with np.errstate(all="ignore"):
+        breaks = (np.array([lower, upper]) - origin) / rate
+        side, i = np.nonzero((low[piece] < breaks) & (breaks < high[piece]))
+        ordered = np.append(breaks[side, i][np.lexsort((breaks[side, i], piece[i]))], math.nan)
+        counts = np.bincount(piece[i], minlength=flow.count)
+        median = ordered[np.where(counts > 0, np.cumsum(counts) - (counts + 1) // 2, -1)]
+        paid = np.abs(Lines(origin, rate, lower, upper, lines.stop).at(median[piece]))
+    return np.where(rough_totals(piece, paid, flow.count) <= flow.graph.total / 2, median, math.nan)
+
+
 @kernel
 def _aim(
     graph: Graph,
@@ -105,7 +131,10 @@ def _aim(
     first: int,
     end: int,
 ) -> None:
-    """Find the level that uses up each piece's value, and set its prices for that or for `stop`."""
+    """Set each piece's prices for its level, or for `stop` if that comes first.
+
+    A level that is nan becomes the one that uses up the piece's value.
+    """
     for piece in range(first, end):
         lo, hi = bounds[piece], bounds[piece + 1]
         total, charged = on_grid(graph.excess, 0.0, graph.scale), 0.0
@@ -114,8 +143,10 @@ def _aim(
             charged += margin[graph.name[v]]
             number[graph.name[v]] = numbered + piece
         value, level = as_float(total, graph.scale) - charged, 0.0
-        for _ in range(2):  # A second pass takes up what a distant origin lost to rounding.
-            start, more = level, _balance(graph.name, lines, lo, hi, value, level)
+        probe = not math.isnan(levels[piece])
+        for _ in range(2 - probe):  # A second pass takes up what a distant origin lost to rounding.
+            start = level
+            more = levels[piece] if probe else _balance(graph.name, lines, lo, hi, value, level)
             level = start + more
             if level > lines.stop:
                 start, more = 0.0, lines.stop

@@ -7,6 +7,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
+from polymodel.kernels import _ramps
 from polymodel.minimisers._chain import Chain
 from polymodel.minimisers._cuts import CutChain
 from polymodel.minimisers._prices import Jumps, Ramps, water_filling
@@ -58,7 +59,7 @@ def point(network, ramps, recursion=Chain.entries):
 
 
 @pytest.mark.parametrize("stop", [0.0, math.inf])
-def test_ramps_agree_with_a_kept_flow_and_with_fresh_cuts(shape, stop):
+def test_ramps_agree_with_a_kept_flow_and_with_fresh_cuts(shape, stop, monkeypatch):
     for rng in map(np.random.default_rng, SEEDS):
         network = random_network(rng, 25, int(rng.choice([25, 35])), rng.choice([1, 0.1]), shape)
         origin, rate = rng.integers(-3, 9, 25) * 1.0, rng.choice([1, 2, 0.3], 25)
@@ -66,6 +67,9 @@ def test_ramps_agree_with_a_kept_flow_and_with_fresh_cuts(shape, stop):
         expected = pytest.approx(point(network, ramps), abs=1e-11)
         assert point(network, ramps, CutChain.entries) == expected
         assert point(network, ramps, CutChain._on_one_flow) == expected
+        with monkeypatch.context() as patch:
+            patch.setattr(_ramps, "_DEEP", 0)
+            assert point(network, ramps, CutChain.entries) == expected
 
 
 def test_jumps_agree_with_the_recursion_of_any_chain(shape):

@@ -6,6 +6,7 @@ from scipy.sparse import coo_array
 
 import polymodel as pm
 from polymodel.kernels import _augment, _preflow, _push_relabel
+from tests.benchmarks import workloads
 
 N = 1500
 
@@ -44,3 +45,13 @@ def test_the_flows_of_a_path_take_a_few_rounds(calls):
     flows = found.flows(matrix=True)
     assert (flows.sum(axis=1) - flows.sum(axis=0))[:N] == pytest.approx(found.x)
     assert len(rounds) < 10
+
+
+def test_floors_that_hold_nearly_everyone_leave_the_recursion_shallow(calls):
+    rng, child = np.random.default_rng(0), np.arange(1, N)
+    f = workloads.undirected(N, child, (child - 1) // 2, 1e6 * rng.integers(1, 10, N - 1))
+    floors = f.vertex(rng.permutation(N)) - np.arange(N) % 2
+    levels = calls(_preflow, "divide")
+    shares = pm.fair_share(f, rng.uniform(1, 100, N), lower=floors)
+    assert len(levels) < 60
+    shares.verify()
