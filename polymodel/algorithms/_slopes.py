@@ -26,11 +26,20 @@ class Slopes(Balanced):
     lower: Floats
     upper: Floats
     stop: float
+    bisects_from = 0  # A balance is a whole search, and a bisection costs one step of it.
 
     def last_prices(self) -> Floats:
         if self.stop == math.inf:
             return self.upper.copy()
-        return self.objective.inverse(np.full(len(self.lower), self.stop), self.lower, self.upper)
+        return self.at(np.full(len(self.lower), self.stop))
+
+    def at(self, level: Floats) -> Floats:
+        return self.objective.inverse(level, self.lower, self.upper)
+
+    def breakpoints(self) -> Floats:
+        with np.errstate(all="ignore"):
+            slopes = self.objective.slopes
+            return np.array([slopes(self.lower)[1], slopes(self.upper)[0]])
 
     def balance(self, members: Ints, piece: Ints, steps: Floats) -> tuple[Floats, Floats]:
         count, objective = len(steps), self.objective

@@ -4,9 +4,6 @@ At level t an element's price is ``clip(origin + rate * t, lower, upper)``. Each
 cut at the level where its prices add up to its value. If nothing splits off, its nodes enter there
 as one *group*. Otherwise both sides go on, with the flow that they have (Fujishige, 1980). Any
 level gives a true cut, so rounding in a level can cost a step but cannot misplace a node.
-
-Where bounds hold most elements, each such cut may split off only a few. So in a deep recursion,
-every second cut is a *probe*, at the median of the levels at which prices meet their bounds.
 """
 
 import math
@@ -18,15 +15,13 @@ from polymodel._arrays import rough_totals
 from polymodel._precision import ARITHMETIC
 from polymodel._types import Floats, Ints
 from polymodel.kernels._arcs import Arcs
+from polymodel.kernels._bisection import DEEP, median_breakpoints
 from polymodel.kernels._compile import kernel
 from polymodel.kernels._graph import Graph, set_price
 from polymodel.kernels._preflow import Preflow
 from polymodel.kernels._primitives import as_float, on_grid
 from polymodel.kernels._sums import add
 from polymodel.kernels._terms import more_than_reaches, sharpened
-
-#: The depth from which probes begin. Most recursions are all but done by then.
-_DEEP = 16
 
 
 class Lines(NamedTuple):
@@ -44,6 +39,11 @@ class Lines(NamedTuple):
             price = self.rate * (level if self.stop == math.inf else np.minimum(level, self.stop))
             price += self.origin
         return np.minimum(np.maximum(price, self.lower, out=price), self.upper, out=price)
+
+    def breakpoints(self) -> Floats:
+        """Return the levels at which prices leave their floors, and reach their ceilings."""
+        with np.errstate(over="ignore"):
+            return (np.array([self.lower, self.upper]) - self.origin) / self.rate
 
 
 def entry_levels(arcs: Arcs, loss: Floats, gain: Floats, lines: Lines) -> tuple[Ints, Floats]:
@@ -75,17 +75,18 @@ def _recurse(flow: Preflow, lines: Lines) -> tuple[Ints, Floats]:
     # By piece: the range of its levels, its place in the chain, and whether it may never enter.
     low, high, place = np.array([-math.inf]), np.array([lines.stop]), np.zeros(1, dtype=np.intp)
     loose, last_piece = np.ones(1, dtype=bool), np.empty(len(flow.margin), dtype=np.int32)
-    numbered, settled = 0, []
+    numbered = 0
+    settled: list[tuple[Ints, Ints, Floats]] = []
     while flow.count:
         level, sizes = np.full(flow.count, math.nan), np.diff(flow.bounds)
-        if len(settled) >= _DEEP and len(settled) % 2:
-            level = _probes(flow, lines, low, high)
-        probed = ~np.isnan(level)
+        if len(settled) >= DEEP and len(settled) % 2:
+            level = _medians(flow, lines, low, high)
+        bisected = ~np.isnan(level)
         where = flow.graph, flow.bounds, flow.margin
         flow.call_by_piece(_aim, *where, lines, level, last_piece, numbered)
         flow.cut()
         entered = np.add.reduceat(flow.inside, flow.bounds[:-1], dtype=np.int32)
-        split = probed | ((entered > 0) & (entered < sizes))
+        split = bisected | ((entered > 0) & (entered < sizes))
         never = loose & (entered == 0) & (level > high)
         level = np.clip(level, low, high)
         done = np.flatnonzero(~split)
@@ -104,18 +105,14 @@ def _recurse(flow: Preflow, lines: Lines) -> tuple[Ints, Floats]:
     return group[last_piece], levels[order]
 
 
-def _probes(flow: Preflow, lines: Lines, low: Floats, high: Floats) -> Floats:
+def _medians(flow: Preflow, lines: Lines, low: Floats, high: Floats) -> Floats:
     """Return each piece's median breakpoint, or nan if it has none whose prices fit the grid."""
     priced = flow.names < len(lines.rate)
     piece = np.repeat(np.arange(flow.count), np.diff(flow.bounds))[priced]
     origin, rate, lower, upper = (part[flow.names[priced]] for part in lines[:4])
-    with np.errstate(all="ignore"):
-        breaks = (np.array([lower, upper]) - origin) / rate
-        side, i = np.nonzero((low[piece] < breaks) & (breaks < high[piece]))
-        ordered = np.append(breaks[side, i][np.lexsort((breaks[side, i], piece[i]))], math.nan)
-        counts = np.bincount(piece[i], minlength=flow.count)
-        median = ordered[np.where(counts > 0, np.cumsum(counts) - (counts + 1) // 2, -1)]
-        paid = np.abs(Lines(origin, rate, lower, upper, lines.stop).at(median[piece]))
+    lines = Lines(origin, rate, lower, upper, lines.stop)
+    median = median_breakpoints(piece, lines.breakpoints(), low, high)
+    paid = np.abs(lines.at(median[piece]))
     return np.where(rough_totals(piece, paid, flow.count) <= flow.graph.total / 2, median, math.nan)
 
 
@@ -143,10 +140,10 @@ def _aim(
             charged += margin[graph.name[v]]
             number[graph.name[v]] = numbered + piece
         value, level = as_float(total, graph.scale) - charged, 0.0
-        probe = not math.isnan(levels[piece])
-        for _ in range(2 - probe):  # A second pass takes up what a distant origin lost to rounding.
+        given = not math.isnan(levels[piece])
+        for _ in range(2 - given):  # A second pass takes up what a distant origin lost to rounding.
             start = level
-            more = levels[piece] if probe else _balance(graph.name, lines, lo, hi, value, level)
+            more = levels[piece] if given else _balance(graph.name, lines, lo, hi, value, level)
             level = start + more
             if level > lines.stop:
                 start, more = 0.0, lines.stop

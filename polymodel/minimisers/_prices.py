@@ -19,6 +19,7 @@ import numpy as np
 
 from polymodel._arrays import rough_totals, totals
 from polymodel._types import Bools, Floats, Ints
+from polymodel.kernels._bisection import DEEP, median_breakpoints
 from polymodel.kernels._ramps import Lines
 
 
@@ -101,6 +102,8 @@ class Balanced(Prices):
 
     lower: Floats
     stop: float
+    #: From this depth, every second probe bisects the breakpoints instead.
+    bisects_from = DEEP
 
     @abstractmethod
     def last_prices(self) -> Floats:
@@ -110,7 +113,16 @@ class Balanced(Prices):
     def balance(self, members: Ints, piece: Ints, steps: Floats) -> tuple[Floats, Floats]:
         """Return prices within `low` and `high` that come closest to `steps`, and their levels."""
 
+    @abstractmethod
+    def at(self, level: Floats) -> Floats:
+        """Return each element's price at its own level."""
+
+    @abstractmethod
+    def breakpoints(self) -> Floats:
+        """Return the levels at which prices leave their floors, and reach their ceilings."""
+
     def start(self, count: int) -> None:
+        self._depth, self._entry = 0, np.zeros(count)
         self.low, self.high = self.lower.copy(), self.last_prices()
         self.earliest, self.latest = np.full(count, -math.inf), np.full(count, self.stop)
         #: By piece: whether it is done, and whether it need not use up its value.
@@ -120,7 +132,17 @@ class Balanced(Prices):
         members, count = np.flatnonzero(~self._settled[piece]), len(self._settled)
         if len(members) == 0:
             return members, np.zeros(0)
-        own, values = piece[members], steps()
+        own, self._bisected = piece[members], np.zeros(count, dtype=bool)
+        if self._depth >= self.bisects_from and self._depth % 2:
+            breakpoints = self.breakpoints()[:, members]
+            self._level = median_breakpoints(own, breakpoints, self.earliest, self.latest)
+            self._bisected = ~np.isnan(self._level)
+        if self._bisected.any():
+            price = self.at(np.where(self._bisected, self._level, 0.0)[piece])
+            members = members[self._bisected[own]]
+            self._price = np.clip(price, self.low, self.high)[members]
+            return members, self._price
+        values = steps()
         with np.errstate(all="ignore"):
             price, level = self.balance(members, own, values)
             slack = self._loose & (totals(own, self.high[members], count) < values)
@@ -136,7 +158,8 @@ class Balanced(Prices):
         return members[searched], self._price
 
     def narrow(self, members: Ints, piece: Ints, parent: Ints, went_in: Bools) -> None:
-        split, own = np.bincount(parent)[parent] == 2, piece[members]
+        self._depth += 1
+        split, own = ((np.bincount(parent) == 2) | self._bisected)[parent], piece[members]
         level, self._entry = self._level[parent], self._entry[parent]
         self.earliest = np.where(split & ~went_in, level, self.earliest[parent])
         self.latest = np.where(split & went_in, level, self.latest[parent])
@@ -172,6 +195,9 @@ class Ramps(Balanced):
     def at(self, level: Floats | float) -> Floats:
         """Return the prices at a level, or each at its own."""
         return self.lines.at(level)
+
+    def breakpoints(self) -> Floats:
+        return self.lines.breakpoints()
 
     def last_prices(self) -> Floats:
         return self.at(self.stop)

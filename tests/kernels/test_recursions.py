@@ -68,7 +68,9 @@ def test_ramps_agree_with_a_kept_flow_and_with_fresh_cuts(shape, stop, monkeypat
         assert point(network, ramps, CutChain.entries) == expected
         assert point(network, ramps, CutChain._on_one_flow) == expected
         with monkeypatch.context() as patch:
-            patch.setattr(_ramps, "_DEEP", 0)
+            patch.setattr(_ramps, "DEEP", 0)
+            patch.setattr(Ramps, "bisects_from", 0)
+            assert point(network, ramps) == expected
             assert point(network, ramps, CutChain.entries) == expected
 
 

@@ -6,6 +6,7 @@ from scipy.sparse import coo_array
 
 import polymodel as pm
 from polymodel.kernels import _augment, _preflow, _push_relabel
+from polymodel.minimisers._chain import Chain
 from tests.benchmarks import workloads
 
 N = 1500
@@ -52,6 +53,15 @@ def test_floors_that_hold_nearly_everyone_leave_the_recursion_shallow(calls):
     f = workloads.undirected(N, child, (child - 1) // 2, 1e6 * rng.integers(1, 10, N - 1))
     floors = f.vertex(rng.permutation(N)) - np.arange(N) % 2
     levels = calls(_preflow, "divide")
-    shares = pm.fair_share(f, rng.uniform(1, 100, N), lower=floors)
+    shares = pm.fair_share(f, 1 + abs(np.arange(N) - N // 2), lower=floors)
     assert len(levels) < 60
     shares.verify()
+
+
+def test_so_does_an_objective_that_is_nearly_linear(calls):
+    rng, f = np.random.default_rng(0), workloads.concave(500).build()
+    a, levels = rng.uniform(1, 100, 500), calls(Chain, "divided")
+    utility = pm.Separable(lambda x: a * np.log(1000 + x), lambda x: a / (1000 + x))
+    found = pm.maximize(f, utility, 0.9 * f.vertex(rng.permutation(500)))
+    assert len(levels) < 40
+    found.verify()
