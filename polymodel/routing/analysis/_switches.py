@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import vstack
+from scipy.sparse import csr_array, vstack
 
 from polymodel._types import Bools, Floats, Ints
 from polymodel.errors import PrecisionError
@@ -71,6 +71,24 @@ def find_switches(problem: Problem) -> dict[int, Switches]:
             numbers = np.where(codes < 0, len(distinct), np.searchsorted(distinct, codes))
             found[k] = Switches(distinct // 2, distinct % 2 == 1, numbers)
     return found
+
+
+def with_caps(problem: Problem) -> Problem:
+    """Add a row that switches each element at the most that it can be, far below a big M."""
+    for k, switches in find_switches(problem).items():
+        region = problem.regions[k]
+        elements = np.flatnonzero(switches.of_element < len(switches.columns))
+        with naming(region.name):
+            alone = list(map(region.function._value, elements[:, None]))
+        caps = np.minimum(alone, SideBounds.of(region, problem).upper[elements])
+        elements, caps = elements[np.isfinite(caps)], caps[np.isfinite(caps)]
+        own, count = switches.of_element[elements], len(elements)
+        on_at_one = switches.on_at_one[own]
+        entries = np.where(on_at_one, -caps, caps), switches.columns[own], np.arange(count + 1)
+        rows = region.matrix[elements] + csr_array(entries, (count, len(problem.cost)))
+        limits = np.where(on_at_one, 0.0, caps) - region.offset[elements]
+        problem = problem.with_rows([rows], np.full(count, -np.inf), limits)
+    return problem
 
 
 def tighten_switches(problem: Problem) -> Reduction:

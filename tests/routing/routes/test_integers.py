@@ -5,6 +5,7 @@ from itertools import product
 
 import numpy as np
 import pytest
+from scipy.optimize import milp
 
 import polymodel as pm
 from polymodel.routing import solve
@@ -54,6 +55,20 @@ def test_no_lifted_cut_removes_the_best_point_of_any_choice(seed):
         x = np.append(pm.maximize(elements.function, prices, upper=np.where(on, INF, 0)).x, z)
         assert max(cut.entries @ x - cut.limit for cut in cuts) < 1e-9
         assert all(c.entries @ x == pytest.approx(c.limit) for c in lifting.touching(x))
+
+
+def test_a_big_m_beside_upper_bounds_takes_few_cuts():
+    rng, n = np.random.default_rng(30), 30
+    size, profit, cap = rng.uniform(5, 50, (3, n))
+    cost = np.append(profit, -profit * size * rng.uniform(0, 0.6, n))
+    f, binary = pm.ConcaveOfSum(size, lambda t: np.minimum(t, 300)), np.arange(2 * n) >= n
+    rows = [(-INF, row, 0) for row in np.hstack([np.eye(n), -1e4 * np.eye(n)])]
+    result = solve(model(cost, [region(f, upper=cap)], rows, 0, np.where(binary, 1, INF), binary))
+    plain = np.vstack([np.hstack([np.eye(n), -np.diag(np.minimum(size, cap))]), ~binary])
+    limits = plain, -INF, np.append(np.zeros(n), 300)
+    best = milp(-cost, integrality=binary, bounds=(0, np.where(binary, 1, INF)), constraints=limits)
+    assert result.objective == pytest.approx(-best.fun)
+    assert result.cuts < 60
 
 
 def test_a_hundred_senders_with_twelve_switches():

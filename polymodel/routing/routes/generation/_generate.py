@@ -6,6 +6,7 @@ import numpy as np
 
 from polymodel.errors import PrecisionError, TimeLimitError
 from polymodel.routing._problem import Problem, Result
+from polymodel.routing.analysis._switches import with_caps
 from polymodel.routing.analysis._terms import split_kinks
 from polymodel.routing.highs._linear import unbounded_if_feasible, without_objective
 from polymodel.routing.highs._session import Highs
@@ -21,7 +22,7 @@ def generate(problem: Problem, highs: Highs) -> Result:
             return generate_columns(problem, highs)[0]
         linear, invert = split_kinks(problem)
         return invert(generate_cuts(linear, highs, CutPool(linear)))
-    search = Search(problem, highs)
+    search = Search(with_caps(problem), highs)
     try:
         status = search.run()
     except TimeLimitError:
