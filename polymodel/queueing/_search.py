@@ -80,7 +80,7 @@ class Search:
         """Return an attempt that meets the targets at any cost, or else the nearest."""
         urgency, tried = np.zeros(len(self.caps)), []
         urgency[self.classes] = np.arctan2(-np.log(self.allowed), self.times)
-        for attempt in self._rounds(urgency, self.caps):
+        for attempt in self._rounds(urgency, self.caps, evenly=True):
             if attempt.met:
                 return attempt
             tried.append(attempt)
@@ -109,11 +109,13 @@ class Search:
         late = chance_of_longer(self.law, levels, self.classes, self.times)
         return np.log(late.clip(CALCULATION)) / np.log(self.allowed)
 
-    def _rounds(self, urgency: Floats, limits: Floats) -> Iterator[Attempt]:
+    def _rounds(self, urgency: Floats, limits: Floats, evenly: bool = False) -> Iterator[Attempt]:
         """Yield attempts until the limits settle.
 
         A class that overshoots takes shorter steps, and one that creeps takes longer ones, by its
         `gain`. In a conflict longer steps only push the others, so there they have a `ceiling`.
+        Rounds that go `evenly` aim every target at the best reach. They keep all in conflict, so
+        that a heavy class cannot take up its slack at once and throw the light ones to the top.
         """
         gain, ceiling, before = (np.full(len(limits), start) for start in (1.0, 4.0, 0.0))
         for _ in range(_MOST_ROUNDS):
@@ -121,16 +123,17 @@ class Search:
             delays, ahead = attempt.best.delays, np.full(len(limits), np.inf)
             # The aim lies just beyond the target, so that the last rounds meet it from either side.
             ahead[self.classes] = np.log(attempt.reach.clip(EPSILON)) - AGREEMENT
+            ahead -= ahead[self.classes].max(initial=0.0) if evenly else 0.0
             content = exceeds(limits, delays) | ~exceeds(self.caps, delays)
             wanted = delays * (1 + gain * ahead)
             limits = np.maximum(self._feasible(wanted, gain * delays), delays / 4)
-            move = np.where(content & (limits >= delays), 0.0, (limits / delays - 1) / gain)
+            blocked, move = limits > wanted, (limits / delays - 1) / gain
+            move[content & ~blocked & (move > 0)] = 0.0
             miss = 1 - attempt.reach.min()
             if np.abs(move).max() <= (AGREEMENT if miss <= 0 else max(miss / 1000, PROMISED / 10)):
                 return
             trend = np.divide(move, before, np.zeros(len(move)), where=before != 0).clip(-1, 0.4)
-            blocked, before = limits > wanted, move
-            lowered = (np.minimum(ceiling, gain) / 2).clip(0.25)
+            before, lowered = move, (np.minimum(ceiling, gain) / 2).clip(0.25)
             ceiling = np.where(blocked & (trend < -0.5), lowered, ceiling)
             gain = (gain / (1 - trend)).clip(1 / 64, np.where(blocked, ceiling, 10_000))
 

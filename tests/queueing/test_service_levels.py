@@ -203,6 +203,16 @@ def test_equal_targets_come_nearest_in_order_of_arrival(time):
     assert info.value.excess == pytest.approx(0.9 - erlang_share(4, 3.2, time / 20), abs=1e-3)
 
 
+@pytest.mark.parametrize("idle", [1e-3, 1e-4])
+@pytest.mark.parametrize("light", [0.05, 0.2])
+def test_a_plan_is_found_far_from_strict_priority_near_full_load(idle, light):
+    queue, known = MMc(np.array([1 - light, light]) * (1 - idle), 1, 1), [{0: 0.6, 1: 1}]
+    times = array(queue.waits(known)) * [5, 3]
+    asked = 1 - 1.05 * (1 - array(queue.within(known, times)))
+    plan = queue.schedule([13, 14], within=np.column_stack([times, asked]))
+    assert (array(queue.within(plan.levels, times)) >= asked).all()
+
+
 def test_the_search_settles_where_one_conflict_lies_within_another(monkeypatch):
     monkeypatch.setattr(_search, "optimum", rounds := Mock(wraps=_search.optimum))
     with pytest.raises(pm.InfeasibleError):
