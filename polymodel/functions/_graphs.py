@@ -161,6 +161,11 @@ def read_dense(
     array = matrix.toarray() if hasattr(matrix, "toarray") else matrix
     if not isinstance(array, np.ma.MaskedArray):
         array = np.asarray(array, dtype=None if hasattr(array, "shape") else object)
+    if isinstance(matrix, dict) and name == "G":
+        raise TypeError(
+            "G is a dict. Give a networkx graph or a matrix. For the items that each element "
+            "covers, use Coverage.from_sets."
+        )
     if array.ndim != 2:
         raise TypeError(
             f"{name} is a {type(matrix).__name__} with {array.ndim} dimensions. Give a "

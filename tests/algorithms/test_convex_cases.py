@@ -11,6 +11,7 @@ import pytest
 from scipy.sparse import coo_array
 
 import polymodel as pm
+from polymodel.algorithms._slopes import Slopes
 from polymodel.algorithms.objectives import _curves as curves
 from polymodel.algorithms.objectives._terms import SumOfTerms, Terms
 from polymodel.minimisers._sorting import SortingChain
@@ -40,6 +41,18 @@ def test_coverage_agrees_with_a_conic_solver_on_its_flows(curve, n):
     rows = [flow <= w.capacity, out[n:-1] == 0, out[:n] >= w.lower, out[:n] <= 150]
     expected = cp.Problem(cp.Minimize(expression(objective, out[:n])), rows).solve("CLARABEL")
     assert s.objective == pytest.approx(expected, rel=1e-6, abs=1e-4)
+
+
+def test_linear_costs_beside_one_term_take_few_rounds(monkeypatch):
+    rounds, balance = [], Slopes.balance
+    monkeypatch.setattr(Slopes, "balance", lambda *given: rounds.append(1) or balance(*given))
+    rng, n = np.random.default_rng(0), 200
+    f, profit = pm.ConcaveOfSum(rng.uniform(1, 5, n), np.sqrt), rng.uniform(1, 9, n)
+    # The kink is out of reach, so it only adds 1 to the first profit.
+    far = Terms.of(curves.ABS, np.arange(1), 1.0, 1.0, -100.0)
+    s = pm.minimize(f, SumOfTerms(-profit, (far,)))
+    assert s.x == pytest.approx(pm.maximize(f, profit + (np.arange(n) == 0)).x)
+    assert len(rounds) < 40
 
 
 @pytest.mark.parametrize("structure", ["network", "sum"])
