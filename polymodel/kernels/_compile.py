@@ -100,13 +100,11 @@ def _call(function: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def _kind(value: Any) -> Any:
-    if isinstance(value, tuple):
-        return tuple(map(_kind, value))
     if isinstance(value, np.ndarray):
         assert value.ndim == 1
         assert value.flags.c_contiguous
-        return value.dtype.str
-    return type(value)
+        return value.dtype.char
+    return tuple(map(_kind, value)) if isinstance(value, tuple) else type(value)
 
 
 def _compile(key: Any, arguments: tuple[Any, ...]) -> None:
