@@ -66,10 +66,10 @@ def refuse(problem: cp.Problem, others: list[Any], error: Exception) -> None:
             ) from None
     for constraint in problem.constraints:
         for node in filter(_is_atom_of_constants, within(constraint)):
-            fix = "Pass ignore_dpp=True" if node.parameters() else "Write its .value in its place"
+            fix = "a Parameter that you set to its .value" if node.parameters() else "its .value"
             raise cp.SolverError(
                 f"In the constraint {written(constraint)}, CVXPY takes {written(node)} for a "
-                f"nonlinear term, although it has no variable. {fix}."
+                f"nonlinear term, although it has no variable. In its place, write {fix}."
             ) from None
 
 

@@ -132,11 +132,12 @@ def test_a_row_that_cvxpy_adds_is_named_after_its_atom():
 def test_a_curve_of_constants_in_a_constraint_gets_advice_that_works():
     area, root = cp.Parameter(name="area", nonneg=True, value=0.25), cp.norm(np.array([0.3, 0.4]))
     region = polymatroid(X, F, upper=cp.sqrt(area))
-    with pytest.raises(cp.SolverError, match=r"sqrt\(area\) for a nonlinear.*ignore_dpp=True"):
+    with pytest.raises(cp.SolverError, match=r"sqrt\(area\) for a nonlinear.*a Parameter"):
         best(COST @ X, [region])
     with pytest.raises(cp.SolverError, match=r"norm\(\[0.3, 0.4\]\) for a nonlinear.*\.value"):
         best(COST @ X, [root >= X])
-    assert best(COST @ X, [region], ignore_dpp=True) == best(COST @ X, [root.value >= X]) == 5
+    region = polymatroid(X, F, upper=cp.Parameter(value=cp.sqrt(area).value))
+    assert best(COST @ X, [region]) == best(COST @ X, [root.value >= X]) == 5
 
 
 def test_no_advice_leads_to_a_solver_that_would_send_the_user_back():
