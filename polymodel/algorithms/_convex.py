@@ -83,6 +83,8 @@ def by_level(program: Program, tiers: Tiers, line: Line | None) -> Partition | N
         if (prices.last_prices() == -math.inf).any():
             return None
     entry, chain = tiers.chain.entries(prices)
+    if program.base and (entry == math.inf).any():  # Those that never joined need a step too.
+        chain = chain.arranged(chain.piece)
 
     member = np.empty(chain.count, dtype=np.intp)
     member[chain.piece] = np.arange(len(entry))

@@ -63,6 +63,7 @@ def test_bounds_exactly_on_a_face_are_feasible(name, rng):
         ("convex", 194),
         ("convex", 8754690),
         ("multiple", 872893),
+        ("multiple", 4294967295),
         ("minor", 15961774),
     ],
 )

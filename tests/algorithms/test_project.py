@@ -1,3 +1,4 @@
+import networkx as nx
 import numpy as np
 import pytest
 from hypothesis import given
@@ -44,6 +45,17 @@ def test_fair_share_solves_the_quadratic_program(name, rng):
     free = np.full(len(weights), np.inf)
     x = pm.fair_share(f, weights).x
     assert_nearest(x, 0, weights, table, -free, free, True, f.supermodular)
+
+
+@pytest.mark.parametrize("spare", [5.0, np.inf])
+def test_ceilings_that_are_a_base_beside_a_pipe_that_nobody_reaches(spare):
+    G = nx.DiGraph()
+    pipes = [("a", "m", 0.3), ("b", "m", 0.2), ("m", "t", 0.4), ("z", "t", spare)]
+    G.add_weighted_edges_from(pipes, "capacity")
+    f = pm.NetworkFlow(G, ["a", "b"], "t")
+    point = pm.project(f, [0, 0], 0, f.vertex(["a", "b"]), base=True)
+    assert point.x == pytest.approx([0.3, 0.1])
+    point.verify()
 
 
 @pytest.mark.parametrize("name", ["coverage", "channel", "log_det"])
