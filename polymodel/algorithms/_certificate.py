@@ -166,7 +166,7 @@ def _overdraft(chain: Chain, point: Floats, crumb: float) -> tuple[Floats, Float
         chain.measure(),
         (totals(chain.piece, v, chain.count) for v in (point, np.abs(point))),
     )
-    return taken - measure.values, _allowed(measure, terms, crumb * chain.sizes())
+    return taken - measure.values, _allowed(measure, terms, crumb * chain.sizes().astype(float))
 
 
 def _within(chain: Chain) -> Floats:
