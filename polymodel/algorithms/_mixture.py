@@ -126,7 +126,8 @@ def _shoot(
     """
     piece, limit = chain.piece[order], np.full(chain.count, np.inf)
     starts, stops = np.diff(piece, prepend=-1) > 0, np.ones(len(order), dtype=bool)
-    trial = np.argsort(-np.divide(away, error, np.zeros(len(away)), where=error > 0))
+    with np.errstate(all="ignore"):
+        trial = np.argsort(-np.nan_to_num(away / error))
     trial = trial[np.argsort(chain.piece[trial], kind="stable")]
     while True:
         current_run().tick()

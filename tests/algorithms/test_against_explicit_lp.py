@@ -105,6 +105,16 @@ def test_mixture_averages_to_x(name, rng):
     assert mean == pytest.approx(s.x, abs=1e-9)
 
 
+def test_a_point_with_no_rounding_at_all_has_a_mixture():
+    rng = np.random.default_rng(0)
+    for _ in range(30):
+        f = pm.GraphCut(rng.integers(4, size=(6, 6)))
+        mixture = pm.maximize(f, 1, lower=0, base=True).mixture()
+        assert sum(share * f.vertex(order) for share, order in mixture) == pytest.approx(
+            np.zeros(6), abs=1e-12
+        )
+
+
 @pytest.mark.parametrize("name", ["coverage", "cut", "convex", "log_det"])
 @given(generators)
 def test_prices_are_subgradients(name, rng):
