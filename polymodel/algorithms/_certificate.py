@@ -158,15 +158,12 @@ def _has_slope(
 
 
 def _overdraft(chain: Chain, point: Floats, crumb: float) -> tuple[Floats, Floats]:
-    """Return by how much each piece takes more than its value, and the error allowed.
-
-    Each of its bounds may have been eased by a `crumb`.
-    """
+    """Return by how much each piece takes more than its value, and the error allowed."""
     measure, (taken, terms) = (
         chain.measure(),
         (totals(chain.piece, v, chain.count) for v in (point, np.abs(point))),
     )
-    return taken - measure.values, _allowed(measure, terms, crumb * chain.sizes().astype(float))
+    return taken - measure.values, _allowed(measure, terms, crumb)
 
 
 def _within(chain: Chain) -> Floats:
@@ -194,7 +191,7 @@ def _allowed_by_group(program: Program, group: Ints, count: int, sizes: Floats) 
     return _allowed(measure, totals(group, sizes, count)[:count], 2 * program.bound_error())
 
 
-def _allowed(measure: Steps, terms: Floats, crumb: Floats | float) -> Floats:
+def _allowed(measure: Steps, terms: Floats, crumb: float) -> Floats:
     """Return the error allowed in each step: from its terms, from all before it, and from f."""
     of_f = np.nan_to_num(measure.errors(at_worst=True) + _TIES * measure.errors(), posinf=0.0)
     return PROMISED * terms + 2 * CALCULATION * np.cumsum(terms) + of_f + crumb

@@ -11,6 +11,7 @@ from typing import NoReturn, TypeVar
 
 import numpy as np
 
+from polymodel._arrays import totals
 from polymodel._inputs import show
 from polymodel._precision import CALCULATION, PROMISED, rounding, whole
 from polymodel._types import Floats
@@ -117,7 +118,17 @@ def _linear(program: Program, method: Method) -> Partition:
         missing = np.isinf(np.where(price > 0, program.upper, program.lower))
         for i in np.flatnonzero(missing & (price != 0)):
             _refuse_runaway(program, i, falling=price[i] < 0)
-    return partition._replace(point=np.maximum(partition.point, program.lower))
+    return _on_true_floors(program, partition)
+
+
+def _on_true_floors(program: Program, partition: Partition) -> Partition:
+    """Raise those that sit on eased floors, at the cost of their leads, who had gained by it."""
+    point, leads = np.maximum(partition.point, program.lower), partition.leads
+    if len(eased := np.flatnonzero(partition.point < program.lower)):
+        raised = point[eased] - partition.point[eased]
+        owed = totals(partition.group()[eased], raised, len(leads))[: len(leads)]
+        point[leads] = np.maximum(point[leads] - owed, program.lower[leads])
+    return partition._replace(point=point)
 
 
 def _convex(program: Program) -> Partition:
