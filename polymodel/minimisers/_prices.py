@@ -122,7 +122,7 @@ class Balanced(Prices):
         """Return the levels at which prices leave their floors, and reach their ceilings."""
 
     def start(self, count: int) -> None:
-        self._depth, self._entry = 0, np.zeros(count)
+        self._depth = 0
         self.low, self.high = self.lower.copy(), self.last_prices()
         self.earliest, self.latest = np.full(count, -math.inf), np.full(count, self.stop)
         #: By piece: whether it is done, and whether it need not use up its value.
